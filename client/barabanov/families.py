@@ -1,0 +1,115 @@
+"""A checked batch of matrix families, held as columns."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from barabanov.errors import InputError
+from barabanov.labels import Labels
+from barabanov_kernels.ragged import Ragged, Rows
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Families:
+    """Families of any sizes. Indexing gives one as an `(r, m, m)` array."""
+
+    # Every entry: family after family, matrix after matrix, row after row.
+    values: NDArray[np.float64]
+    # r and m of each family. In a uniform batch they are broadcast, and take no memory.
+    counts: NDArray[np.int64]
+    sizes: NDArray[np.int64]
+    labels: Labels
+
+    @classmethod
+    def from_stack(cls, stack: NDArray[np.float64], labels: Labels | None = None) -> Self:
+        """Wrap an `(n, r, m, m)` array without checking its entries."""
+        count = len(stack)
+        shape = np.array(stack.shape[1:3], np.int64)
+        counts, sizes = (np.ndarray(count, np.int64, shape, offset, (0,)) for offset in (0, 8))
+        values = np.ascontiguousarray(stack).reshape(-1)
+        return cls(values, counts, sizes, labels or Labels(count))
+
+    @classmethod
+    def from_arrays(
+        cls, arrays: Sequence[NDArray[np.float64]], labels: Labels | None = None
+    ) -> Self:
+        """Join `(r, m, m)` arrays without checking their entries."""
+        counts = np.array([len(array) for array in arrays], np.int64)
+        sizes = np.array([array.shape[1] for array in arrays], np.int64)
+        values = Ragged.from_rows(arrays, np.float64).values
+        return cls(values, counts, sizes, labels or Labels(len(arrays)))
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __repr__(self) -> str:
+        return f"<Families: {len(self):,}>"
+
+    def __getitem__(self, row: int) -> NDArray[np.float64]:
+        size = self.sizes[row]
+        return self._rows()[row].reshape(-1, size, size)
+
+    def __iter__(self) -> Iterator[NDArray[np.float64]]:
+        return (self[row] for row in range(len(self)))
+
+    def stack(self) -> NDArray[np.float64] | None:
+        """The batch as one `(n, r, m, m)` view, or None if it is empty or its shapes differ."""
+        if not len(self):
+            return None
+        for column in (self.counts, self.sizes):
+            if column.strides != (0,) and (column != column[0]).any():
+                return None
+        return self.values.reshape(len(self), self.counts[0], self.sizes[0], self.sizes[0])
+
+    def take(self, rows: Rows) -> Self:
+        """The chosen families. Unnamed ones keep their present positions as ids."""
+        labels = self.labels.take(rows)
+        if (stack := self.stack()) is not None:
+            return self.from_stack(stack[rows], labels)
+        values = self._rows().take(rows).flat()
+        return type(self)(values, self.counts[rows], self.sizes[rows], labels)
+
+    def groups(self) -> Iterator[tuple[NDArray[np.intp], NDArray[np.float64]]]:
+        """The positions and the `(n, r, m, m)` array of each shape present."""
+        shapes, group_of = np.unique(np.c_[self.counts, self.sizes], axis=0, return_inverse=True)
+        for group, (count, size) in enumerate(shapes):
+            positions = np.flatnonzero(group_of.ravel() == group)
+            yield positions, self._rows().take(positions).flat().reshape(-1, count, size, size)
+
+    def check_finite(self) -> Self:
+        """Raise an InputError at the first NaN or infinity."""
+        block = 1 << 18
+        for start in range(0, len(self.values), block):
+            finite = np.isfinite(self.values[start : start + block])
+            if not finite.all():
+                raise self._not_finite(start + int(finite.argmin()))
+        return self
+
+    def _not_finite(self, index: int) -> InputError:
+        starts = self._rows().starts
+        family = int(np.searchsorted(starts, index, "right")) - 1
+        place = np.unravel_index(index - starts[family], self[family].shape)
+        matrix, row, column = map(int, place)
+        cause = "NaN" if np.isnan(self.values[index]) else "infinite"
+        return InputError(
+            f"{name_family(family, self.labels.id_at(family))}, matrix {matrix}: "
+            f"the entry in row {row}, column {column} is {cause}; entries must be finite",
+            family,
+            matrix,
+        )
+
+    def _rows(self) -> Ragged:
+        if "_ragged" not in self.__dict__:
+            self.__dict__["_ragged"] = Ragged.packed(self.values, self.counts * self.sizes**2)
+        rows: Ragged = self.__dict__["_ragged"]
+        return rows
+
+
+def name_family(position: int, label: Any = None) -> str:
+    """How error messages refer to a family."""
+    if label is None or label == position:
+        return f"family {position}"
+    return f"family {position} (id {label!r:.60})"

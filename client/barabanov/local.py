@@ -1,0 +1,103 @@
+"""Solve in this process."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from barabanov.coerce import as_families
+from barabanov.errors import BackendError, OptionError
+from barabanov.families import Families, name_family
+from barabanov.options import Options, engine_settings, parse_options
+from barabanov.progress import ProgressBar
+from barabanov.results import Results
+from barabanov_kernels import engine
+from barabanov_kernels.errors import BackendUnavailableError, UnsupportedError
+from barabanov_kernels.ragged import Ragged
+from barabanov_kernels.solution import RECORD, Solution
+
+CERTIFICATE_VERSION = 1
+
+
+def solve(families: Any, **options: Any) -> Results:
+    """Bound the joint spectral radius of each family.
+
+    `families` is an `(n, r, m, m)` array, one `(r, m, m)` family, or a list of families of
+    mixed sizes. The keywords are the fields of `Options`.
+    """
+    checked = parse_options(options)
+    batch = as_families(families)
+    with ProgressBar(len(batch)) as bar:
+        return solve_checked(batch, checked, bar.show)
+
+
+def check_supported(families: Families, options: Options) -> None:
+    """Raise an OptionError if the options do not suit some family's matrix size."""
+    settings = engine_settings(options)
+    uniform = families.stack() is not None
+    for size, position in zip(
+        *np.unique(families.sizes[: 1 if uniform else None], return_index=True), strict=True
+    ):
+        try:
+            engine.check_supported(int(size), settings)
+        except UnsupportedError as error:
+            name = name_family(position, families.labels.id_at(position))
+            raise OptionError(f"{name}: {error}") from None
+
+
+def solve_checked(
+    families: Families, options: Options, report: Callable[[int], None] = lambda completed: None
+) -> Results:
+    """Solve checked input, telling `report` now and then how many families are complete.
+
+    A BackendError caused by a DeviceLostError means that this process's GPU context is gone.
+    """
+    check_supported(families, options)
+    try:
+        solution = _solve_groups(families, options, report)
+    except BackendUnavailableError as error:
+        raise BackendError(str(error)) from error
+    except UnsupportedError as error:
+        raise OptionError(str(error)) from None
+    if solution.bodies is not None:
+        solution = replace(solution, bodies=_certificates(families, solution, solution.bodies))
+    return Results(
+        solution,
+        families.labels,
+        threshold=options.threshold,
+        contour_points=options.contour_points,
+    )
+
+
+def _solve_groups(families: Families, options: Options, report: Callable[[int], None]) -> Solution:
+    settings = engine_settings(options)
+    if not len(families):
+        return Solution(np.empty(0, RECORD), Ragged.empty(0, np.int32))
+    if (stack := families.stack()) is not None:
+        return engine.solve_stack(stack, settings, report)
+    parts, positions = [], []
+    finished = 0
+
+    def report_total(completed: int) -> None:
+        report(finished + completed)
+
+    for rows, stack in families.groups():
+        parts.append(engine.solve_stack(stack, settings, report_total))
+        positions.append(rows)
+        finished += len(rows)
+    return Solution.scatter(parts, positions)
+
+
+def _certificates(families: Families, solution: Solution, bodies: Ragged) -> Ragged:
+    texts = []
+    for row, matrices in enumerate(families):
+        head = {
+            "version": CERTIFICATE_VERSION,
+            "matrices": matrices.tolist(),
+            "product": solution.products[row].tolist(),
+        }
+        # The body is JSON already, and may be large: splice it in unparsed.
+        texts.append(b'%s, "body": %s}' % (json.dumps(head)[:-1].encode(), bodies[row].tobytes()))
+    return Ragged.packed(np.frombuffer(b"".join(texts), np.uint8), [len(text) for text in texts])

@@ -1,0 +1,95 @@
+"""The options, defined once for Python, the command line and HTTP."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from barabanov.errors import OptionError
+from barabanov_kernels.settings import Averaging, BackendChoice, Method, Settings
+
+
+class Options(BaseModel):
+    """How to solve. Every field is also a keyword of `solve` and a command-line flag."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    method: Method = Field(
+        default="auto",
+        description="linear relaxation, max relaxation, invariant polytope, or the fastest mix",
+    )
+    tol: float = Field(
+        default=1e-6,
+        ge=0,
+        le=1,
+        description="stop when rho_plus - rho_minus <= max(atol, tol * rho_minus)",
+    )
+    atol: float = Field(default=0.0, ge=0, description="absolute tolerance; see tol")
+    threshold: float | None = Field(
+        default=None,
+        gt=0,
+        description="also stop once the bounds exclude this value; 1 screens for stability",
+    )
+    contour_points: int = Field(
+        default=64, ge=0, le=65536, description="points on the norm's unit sphere; 0 for none"
+    )
+    relaxation: float = Field(default=0.3, gt=0, lt=1, description="the weight lambda of lr")
+    averaging: Averaging = Field(default="arithmetic", description="the averaging function of mr")
+    nodes: int | None = Field(
+        default=None,
+        ge=8,
+        le=4_194_304,
+        description="run the published procedure on a fixed grid of this many nodes per full turn",
+    )
+    history: bool = Field(default=False, description="keep each step's estimates")
+    certificate: bool = Field(
+        default=False, description="keep what an independent check of both bounds needs"
+    )
+    max_iterations: int | None = Field(
+        default=None, ge=1, le=10_000_000, description="the most steps for one family"
+    )
+    time_limit: float | None = Field(
+        default=None, gt=0, le=1e6, description="the most seconds for one family"
+    )
+    backend: BackendChoice = Field(
+        default="auto", description="where to compute; auto takes the fastest that works"
+    )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _unwrap_numpy_scalar(cls, value: object) -> object:
+        return value.item() if isinstance(value, np.generic) else value
+
+    @model_validator(mode="after")
+    def _check_combination(self) -> Self:
+        if self.nodes is not None and self.method == "polytope":
+            raise ValueError("nodes sets the grid of 'lr' and 'mr'; method 'polytope' has no grid")
+        if self.tol == 0 and self.atol == 0:
+            raise ValueError("tol and atol are both 0; one of them must be positive")
+        return self
+
+
+def parse_options(values: Mapping[str, Any]) -> Options:
+    """Check `values`, raising an OptionError that names each bad option."""
+    try:
+        return Options.model_validate(values)
+    except ValidationError as error:
+        raise OptionError("; ".join(_describe(problem) for problem in error.errors())) from None
+
+
+def engine_settings(options: Options) -> Settings:
+    return Settings(**options.__dict__)
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    if not problem["loc"]:
+        return "options: " + str(problem["msg"]).removeprefix("Value error, ")
+    name = str(problem["loc"][0])[:60]
+    if problem["type"] == "extra_forbidden":
+        close = difflib.get_close_matches(name, Options.model_fields, 1)
+        hint = f"did you mean {close[0]!r}?" if close else "use " + ", ".join(Options.model_fields)
+        return f"unknown option {name!r}: {hint}"
+    cause = problem["msg"].removeprefix("Input ")
+    return f"option {name!r} {cause}, not {problem['input']!r:.60}"
