@@ -1,0 +1,163 @@
+"""A job on a service, as the client sees it."""
+
+import contextlib
+import math
+import time
+import warnings
+from collections import Counter
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, Self
+from urllib.parse import quote
+
+from barabanov import wire
+from barabanov.errors import JobError, ServiceError
+from barabanov.progress import ProgressBar
+from barabanov.results import Results
+
+if TYPE_CHECKING:
+    from barabanov.transport import Transport
+
+# Joins the ids of the server's jobs that hold the parts of one large batch.
+PART_SEPARATOR = "+"
+_ACTIVE = ("queued", "running")
+
+
+def job_path(job_id: str) -> str:
+    if not job_id.strip("."):
+        raise ServiceError(f"there is no job {job_id!r}", 404)
+    return "/v1/jobs/" + quote(job_id, safe="")
+
+
+class Job:
+    """Comes from `Client.submit`, `.job` or `.jobs`. Attributes are as of the last request."""
+
+    def __init__(self, transport: "Transport", parts: list[dict[str, Any]]) -> None:
+        self._transport = transport
+        self._parts = parts
+
+    @property
+    def id(self) -> str:
+        return PART_SEPARATOR.join(part["id"] for part in self._parts)
+
+    @property
+    def state(self) -> str:
+        """`queued`, `running`, `done`, `failed` or `cancelled`."""
+        states: set[str] = {part["state"] for part in self._parts}
+        if len(states) == 1:
+            return states.pop()
+        return next((state for state in ("failed", "cancelled") if state in states), "running")
+
+    @property
+    def total(self) -> int:
+        return sum(part["total"] for part in self._parts)
+
+    @property
+    def completed(self) -> int:
+        return sum(part["completed"] for part in self._parts)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The completed families by status and, with a threshold, by verdict."""
+        counts: Counter[str] = Counter()
+        for part in self._parts:
+            counts.update(part["counts"]["status"] | (part["counts"]["verdict"] or {}))
+        return dict(counts)
+
+    @property
+    def error(self) -> str | None:
+        """Why the job failed, or why it is held up."""
+        return next((part["error"] for part in self._parts if part["error"]), None)
+
+    @property
+    def created(self) -> datetime:
+        return datetime.fromisoformat(self._parts[0]["created"])
+
+    def __repr__(self) -> str:
+        return f"<Job {self.id}: {self.state}, {self.completed:,} of {self.total:,}>"
+
+    def refresh(self) -> Self:
+        """Ask the service for the present state."""
+        self._parts = [self._transport.json("GET", job_path(part["id"])) for part in self._parts]
+        return self
+
+    def wait(self, timeout: float | None = None) -> Self:
+        """Wait until the job is done, riding out restarts of the service.
+
+        Raises JobError if it fails or is cancelled, and TimeoutError after `timeout` seconds.
+        """
+        started = time.monotonic()
+        deadline = math.inf if timeout is None else started + timeout
+        warned = False
+        with ProgressBar(self.total) as bar:
+            while self._poll(deadline) in _ACTIVE:
+                bar.show(self.completed)
+                if self.error and not warned:
+                    warnings.warn(f"job {self.id}: {self.error}", RuntimeWarning, stacklevel=2)
+                    warned = True
+                now = time.monotonic()
+                if now >= deadline:
+                    raise TimeoutError(f"{self!r} is not done after {timeout:g} s")
+                # The pause adds at most a twentieth to the wait.
+                time.sleep(min(max((now - started) / 20, 0.005), 0.5, deadline - now))
+        if self.state == "failed":
+            raise JobError(f"job {self.id} failed: {self.error}")
+        if self.state == "cancelled":
+            raise JobError(f"job {self.id} was cancelled")
+        return self
+
+    def _poll(self, deadline: float) -> str:
+        try:
+            for index, part in enumerate(self._parts):
+                if part["state"] in _ACTIVE:
+                    self._parts[index] = self._transport.json(
+                        "GET", job_path(part["id"]), patience=deadline - time.monotonic()
+                    )
+        except ServiceError as error:
+            # Retries stop a pause short of the deadline.
+            if error.status_code is None and time.monotonic() + 2 >= deadline:
+                raise TimeoutError(f"{self!r} was not seen to finish: {error}") from None
+            raise
+        return self.state
+
+    def results(
+        self, *, partial: bool = False, status: str | None = None, verdict: str | None = None
+    ) -> Results:
+        """Wait for the job and fetch its results, or only those with this status or verdict.
+
+        With `partial`, fetch what is complete now, even of a failed or cancelled job.
+        """
+        if not partial:
+            self.wait()
+        query = {"format": "npz", "status": status, "verdict": verdict}
+        query = {name: value for name, value in query.items() if value is not None}
+        parts = [
+            wire.load_results(
+                self._transport.fetch("GET", job_path(part["id"]) + "/results", params=query)
+            )
+            for part in self._parts
+        ]
+        return parts[0] if len(parts) == 1 else Results._concatenate(parts)
+
+    def cancel(self) -> Self:
+        """Stop the work. Results that are complete stay on the service."""
+        self._parts = [
+            self._transport.json("POST", job_path(part["id"]) + "/cancel") for part in self._parts
+        ]
+        return self
+
+    def delete(self) -> None:
+        """Stop the work and remove the job and its results from the service."""
+        self._delete(None)
+
+    def _delete(self, patience: float | None) -> None:
+        for part in self._parts:
+            try:
+                self._transport.fetch("DELETE", job_path(part["id"]), patience=patience)
+            except ServiceError as error:
+                if error.status_code != 404:  # an earlier try may have got through
+                    raise
+
+    def _discard(self) -> None:
+        """Delete if the service is there; if not, the job expires by itself."""
+        with contextlib.suppress(ServiceError):
+            self._delete(patience=1.0)

@@ -1,0 +1,67 @@
+"""How large a job is, reckoned the same way by the client that splits and the server that caps."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from barabanov.families import Families
+from barabanov.options import Options
+
+# The fixed columns, the lengths of the ragged ones and a short product.
+_ROW_BYTES = 96
+# Histories and certificates are as long as a family makes them; these are typical.
+_HISTORY_BYTES = 32 * 16
+_CERTIFICATE_BYTES_PER_ENTRY = 100
+_ARCHIVE_BYTES = 4096
+_ARCHIVE_BYTES_PER_PARAMETER = 1024
+
+
+def result_bytes(families: Families, options: Options) -> NDArray[np.int64]:
+    """An estimate of each family's result, in the binary format."""
+    planes = np.maximum(families.sizes * (families.sizes - 1) // 2, 1)
+    size: NDArray[np.int64] = _ROW_BYTES + 16 * options.contour_points * planes
+    if options.history:
+        size += _HISTORY_BYTES
+    if options.certificate:
+        size += _CERTIFICATE_BYTES_PER_ENTRY * families.counts * families.sizes**2
+    return size
+
+
+def request_bytes(families: Families) -> NDArray[np.int64]:
+    """An upper bound on each family's share of the binary format."""
+    size: NDArray[np.int64] = 8 * families.counts * families.sizes**2 + 16 + 9
+    labels = families.labels
+    for column in (labels.ids, *labels.parameters.values()):
+        if column is not None and column.dtype.kind != "i":
+            size += [8 + len(str(text).encode(errors="surrogatepass")) for text in column]
+    return size
+
+
+def cut(*budgets: tuple[NDArray[np.int64], int]) -> Iterator[slice]:
+    """The longest runs of rows whose costs stay within every budget, but at least one row each."""
+    totals = [(np.cumsum(costs), budget) for costs, budget in budgets]
+    start = 0
+    while start < len(totals[0][0]):
+        stop = min(
+            int(np.searchsorted(total, budget + (total[start - 1] if start else 0), "right"))
+            for total, budget in totals
+        )
+        stop = max(stop, start + 1)
+        yield slice(start, stop)
+        start = stop
+
+
+def split_job(families: Families, options: Options, limits: Mapping[str, int]) -> list[Families]:
+    """`families` in as few parts as a server with these limits accepts."""
+    names = sum(4 * len(name) + _ARCHIVE_BYTES_PER_PARAMETER for name in families.labels.parameters)
+    # Leave room for what cannot be known beforehand.
+    margin = 4 if options.history or options.certificate else 1.25
+    runs = list(
+        cut(
+            (np.ones(len(families), np.int64), limits["max_families"]),
+            (request_bytes(families), limits["max_request_bytes"] - _ARCHIVE_BYTES - names),
+            (result_bytes(families, options), int(limits["max_result_bytes"] / margin)),
+        )
+    )
+    return [families] if len(runs) <= 1 else [families.take(rows) for rows in runs]

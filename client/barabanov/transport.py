@@ -1,0 +1,139 @@
+"""HTTP for the client: retries with back-off, and every failure turned into a barabanov error."""
+
+import ipaddress
+import json
+import random
+import time
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from typing import Any
+
+import httpx
+
+from barabanov.errors import BackendError, BarabanovError, InputError, OptionError, ServiceError
+
+_RETRIED = {408, 429, 502, 503, 504}
+_FIRST_PAUSE = 0.05
+_LONGEST_PAUSE = 2.0
+# A server that has never answered is more likely a wrong address than a restart.
+_FIRST_CONTACT_SECONDS = 5.0
+# Checking a large upload may take the server this long, whatever the caller's patience.
+_UPLOAD_ANSWER_SECONDS = 300.0
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class Transport:
+    """Every request is safe to repeat: the client gives each submit an Idempotency-Key."""
+
+    def __init__(self, url: str, api_key: str | None, timeout: float) -> None:
+        try:
+            base = httpx.URL(url if "://" in url else f"http://{url}")
+        except httpx.InvalidURL as error:
+            raise ServiceError(f"the service's URL is malformed: {error}") from None
+        if base.scheme not in ("http", "https") or not base.host:
+            raise ServiceError("the service's URL must look like http://127.0.0.1:8000")
+        if api_key and not (api_key.isascii() and api_key.isprintable()):
+            raise ServiceError("an API key is printable ASCII text, and this one is not")
+        self.url = str(base.copy_with(username=None, password=None))
+        self._timeout = timeout
+        self._has_answered = False
+        self._http = httpx.Client(
+            base_url=base,
+            headers={"Authorization": f"Bearer {api_key}"} if api_key else {},
+            trust_env=not is_loopback(base.host),  # a proxy's loopback is not ours
+        )
+
+    def close(self) -> None:
+        self._http.close()
+
+    def json(self, method: str, path: str, **request: Any) -> Any:
+        body = self.fetch(method, path, **request)
+        try:
+            return json.loads(body)
+        except ValueError:
+            raise ServiceError(f"{self.url} does not answer like a barabanov service") from None
+
+    def fetch(
+        self,
+        method: str,
+        path: str,
+        *,
+        patience: float | None = None,
+        params: Mapping[str, Any] | None = None,
+        content: bytes | None = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> bytearray:
+        """The body of the answer. Passing failures are retried for `patience` seconds."""
+        patience = self._timeout if patience is None else min(patience, self._timeout)
+        silence = max(patience, _UPLOAD_ANSWER_SECONDS if content else 1.0)
+        request = self._http.build_request(
+            method, path, params=params, content=content, headers=headers, timeout=silence
+        )
+        pause = _FIRST_PAUSE
+        failing_since = None
+        while True:
+            started = time.monotonic()
+            delay = pause * random.uniform(0.5, 1)
+            try:
+                response, body = self._send(request)
+            except httpx.RequestError as error:
+                cause = str(error) or type(error).__name__
+                failure: BarabanovError = ServiceError(f"cannot reach {self.url}: {cause}")
+                if not isinstance(error, httpx.TimeoutException):
+                    started = time.monotonic()  # a long transfer that broke was not waiting
+            else:
+                if response.is_success:
+                    return body
+                failure = self._refusal(response, body)
+                if response.status_code not in _RETRIED:
+                    raise failure
+                delay += _retry_after(response)
+            failing_since = failing_since or started
+            allowed = patience if self._has_answered else min(patience, _FIRST_CONTACT_SECONDS)
+            if time.monotonic() + delay - failing_since > allowed:
+                raise failure
+            time.sleep(delay)
+            pause = min(2 * pause, _LONGEST_PAUSE)
+
+    def _send(self, request: httpx.Request) -> tuple[httpx.Response, bytearray]:
+        response = self._http.send(request, stream=True)
+        try:
+            self._has_answered = True
+            body = bytearray()
+            for block in response.iter_bytes():
+                body += block
+            return response, body
+        finally:
+            response.close()
+
+    def _refusal(self, response: httpx.Response, body: bytearray) -> BarabanovError:
+        status = response.status_code
+        try:
+            error = json.loads(body)["error"]
+            code, message = error["code"], error["message"]
+        except (ValueError, KeyError, TypeError):
+            return ServiceError(f"{self.url} answered {status} {response.reason_phrase}", status)
+        if code == "invalid_input":
+            return InputError(message, error.get("family"), error.get("matrix"))
+        if code == "invalid_option":
+            return OptionError(message)
+        if code == "backend_unavailable":
+            return BackendError(message)
+        return ServiceError(message, status)
+
+
+def _retry_after(response: httpx.Response) -> float:
+    text = response.headers.get("Retry-After", "0")
+    if text.isdecimal():
+        return float(text)
+    try:
+        return max(0.0, (parsedate_to_datetime(text) - datetime.now(UTC)).total_seconds())
+    except (ValueError, TypeError):
+        return 0.0
