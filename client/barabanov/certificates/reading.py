@@ -1,0 +1,86 @@
+"""Untrusted JSON in, exact numbers out."""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from flint import ctx, fmpq, fmpq_mat
+
+BALL_BITS = 192
+_MAX_EXPONENT = 100_000
+_precision_lock = threading.RLock()  # python-flint has one precision for the whole process
+
+
+class UnprovedError(Exception):
+    """The certificate does not prove the stated bounds. The message says why."""
+
+
+def require(condition: object, cause: str) -> None:
+    """Fail unless `condition` holds. A comparison of balls holds only if it is certain."""
+    if not condition:
+        raise UnprovedError(cause)
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    with _precision_lock:
+        before, ctx.prec = ctx.prec, bits
+        try:
+            yield
+        finally:
+            ctx.prec = before
+
+
+def items(value: Any, name: str, length: int | None = None) -> list[Any]:
+    if not isinstance(value, list):
+        raise UnprovedError(f"{name} is missing or not a list")
+    if length is not None and len(value) != length:
+        raise UnprovedError(f"{name} has {len(value)} entries, not {length}")
+    return value
+
+
+def integer(value: Any, name: str, low: int, high: int) -> int:
+    if type(value) is not int or not low <= value <= high:
+        raise UnprovedError(f"{name} must hold integers from {low} to {high}")
+    return value
+
+
+def real(value: Any, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise UnprovedError(f"{name} must hold numbers")
+    if not abs(value) <= sys.float_info.max:
+        raise UnprovedError(f"{name} must hold finite numbers")
+    return float(value)
+
+
+def rational(value: Any, name: str) -> fmpq:
+    return fmpq(*real(value, name).as_integer_ratio())
+
+
+def vector(value: Any, name: str, size: int) -> list[fmpq]:
+    return [rational(entry, name) for entry in items(value, name, size)]
+
+
+def square(value: Any, name: str, size: int) -> fmpq_mat:
+    return fmpq_mat([vector(row, f"a row of {name}", size) for row in items(value, name, size)])
+
+
+def power_of_two(value: Any, name: str) -> fmpq:
+    return fmpq(2) ** integer(value, name, -_MAX_EXPONENT, _MAX_EXPONENT)
+
+
+def divisors(body: dict[str, Any], count: int) -> list[fmpq]:
+    values = vector(body.get("divisors", [1] * count), "divisors", count)
+    require(all(value != 0 for value in values), "a divisor is 0")
+    return values
+
+
+def points(body: dict[str, Any], size: int) -> list[list[fmpq]]:
+    """The real points vertices[j] / divisors[j]."""
+    vertices = items(body.get("vertices"), "vertices")
+    return [
+        [entry / divisor for entry in vector(vertex, "a vertex", size)]
+        for vertex, divisor in zip(vertices, divisors(body, len(vertices)), strict=True)
+    ]
