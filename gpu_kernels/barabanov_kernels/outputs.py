@@ -1,0 +1,61 @@
+"""The arrays that the 2x2 kernels fill."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from barabanov_kernels.bodies import encode_bodies
+from barabanov_kernels.ragged import Ragged
+from barabanov_kernels.settings import Settings
+from barabanov_kernels.solution import RECORD, Solution
+
+
+class Outputs:
+    """A row for each family, and two pools for what varies in length (see Batch in src/abi.h)."""
+
+    def __init__(self, count: int, settings: Settings, spare_letters: int) -> None:
+        def spans(wanted: bool) -> NDArray[np.int64] | None:
+            return np.empty((count, 2), np.int64) if wanted else None
+
+        self.records = np.empty(count, RECORD)
+        self.contours = np.empty((count, 2 * settings.contour_points))
+        self.product_spans = np.empty((count, 2), np.int64)
+        self.history_spans = spans(settings.history)
+        self.body_spans = spans(settings.certificate)
+        self.letters = np.empty(3 * count + spare_letters, np.int32)
+        self.reals = np.empty(64 * count + 4096 if settings.history or settings.certificate else 0)
+        self.letters_used = self.reals_used = 0
+
+    def note_use(self, letters: int, reals: int, share_done: float) -> None:
+        """Record how much of each pool was asked for, and enlarge one that ran over."""
+        self.letters, self.letters_used = _kept_or_enlarged(self.letters, letters, share_done)
+        self.reals, self.reals_used = _kept_or_enlarged(self.reals, reals, share_done)
+
+    def solution(self) -> Solution:
+        def ragged(pool: NDArray[Any], spans: NDArray[np.int64]) -> Ragged:
+            return Ragged(pool, spans[:, 0], spans[:, 1])
+
+        reals = self.reals[: self.reals_used]
+        contours = None
+        if width := self.contours.shape[1]:
+            present = ~np.isnan(self.records["residual"])
+            starts = np.arange(0, self.contours.size, width)
+            contours = Ragged(self.contours.reshape(-1), starts, present * width)
+        return Solution(
+            self.records,
+            ragged(self.letters[: self.letters_used], self.product_spans),
+            contours,
+            None if self.history_spans is None else ragged(reals, self.history_spans),
+            None if self.body_spans is None else encode_bodies(ragged(reals, self.body_spans)),
+        )
+
+
+def _kept_or_enlarged(pool: NDArray[Any], asked: int, share: float) -> tuple[NDArray[Any], int]:
+    if asked <= len(pool):
+        return pool, asked
+    # The share of families done foretells the need, unless it rests on very few of them.
+    factor = min(max(1.2 / max(share, 1e-9), 1.5), 16)
+    enlarged = np.empty(len(pool) + int(asked * factor), pool.dtype)
+    enlarged[: len(pool)] = pool
+    return enlarged, len(pool)

@@ -1,0 +1,121 @@
+// What is known of a family without iterating: first bounds, and the reducible cases.
+#pragma once
+#include "contour.h"
+
+// Scales the input by powers of two, so that entries are below 2 and the axes weigh alike.
+// A triangular family needs nothing more: its radius is its largest diagonal entry, exactly.
+INLINE void load_family(Family& f) {
+    const Matrix* input = (const Matrix*)f.batch->matrices + f.index * f.count;
+    double diagonal = 0, upper_right = 0, lower_left = 0;
+    for (int i = 0; i < f.count; ++i) {
+        const double own = larger(fabs(input[i].a), fabs(input[i].d));
+        if (own > diagonal) diagonal = own, f.word[0] = i;
+        upper_right = larger(fabs(input[i].b), upper_right);
+        lower_left = larger(fabs(input[i].c), lower_left);
+    }
+    if (upper_right == 0 || lower_left == 0) {
+        f.reducible = true;
+        f.lower = diagonal;
+        offer_upper(f, diagonal, kTriangularBody, 0);
+        return;
+    }
+    // The published procedure keeps the caller's axes, as far as float64 allows.
+    const int imbalance = (exponent_of(upper_right) - exponent_of(lower_left)) / 2;
+    const int tolerated = f.batch->fixed_nodes ? 100 : 3;
+    f.balance = imbalance > tolerated || imbalance < -tolerated ? imbalance : 0;
+    f.scale = larger(exponent_of(diagonal),
+                     larger(exponent_of(upper_right) - f.balance, exponent_of(lower_left) + f.balance));
+    for (int i = 0; i < f.count; ++i)
+        f.matrices[i] = {shifted(input[i].a, -f.scale), shifted(input[i].b, -f.scale - f.balance),
+                         shifted(input[i].c, -f.scale + f.balance), shifted(input[i].d, -f.scale)};
+    f.atol = smaller(shifted(f.batch->atol, -f.scale), 0x1p100);
+    if (f.batch->threshold > 0) f.threshold = clamp(shifted(f.batch->threshold, -f.scale), kUnderflow, 0x1p100);
+}
+
+INLINE void offer_single_matrices(Family& f) {
+    for (int i = 0; i < f.count; ++i) {
+        const double radius = radius_below(f.matrices[i]);
+        if (radius > f.lower) f.lower = radius, f.word[0] = i;
+    }
+    f.estimate = f.lower;
+}
+
+// The radius is zero exactly when every matrix has trace zero and all kill one vector.
+OUTLINE bool offer_nilpotent(Family& f) {
+    const double* input = f.batch->matrices + 4 * f.index * f.count;
+    const double* scaled = (const double*)f.matrices;
+    for (int k = 0; k < 4 * f.count; ++k)
+        if (input[k] != 0 && fabs(scaled[k]) < 0x1p-400) return false;  // products might underflow
+    Point kernel = {0, 0};
+    for (int i = 0; i < f.count && kernel.x == 0; ++i) kernel = {f.matrices[i].b, -f.matrices[i].a};
+    for (int i = 0; i < f.count; ++i) {
+        const Matrix m = f.matrices[i];
+        if (m.a != -m.d || sharp_dot(m.a, kernel.x, m.b, kernel.y) != 0 || sharp_dot(m.c, kernel.x, m.d, kernel.y) != 0)
+            return false;
+    }
+    f.reducible = true;
+    f.frame.p = kernel.x, f.frame.q = kernel.y;
+    offer_upper(f, 0, kTriangularBody, 0);
+    return true;
+}
+
+// Whether every matrix keeps the line through v, as far as its entries' last digits can tell.
+INLINE bool all_keep_line(const Family& f, Point v) {
+    for (int i = 0; i < f.count; ++i) {
+        const Matrix m = f.matrices[i];
+        const Point terms = Matrix{fabs(m.a), fabs(m.b), fabs(m.c), fabs(m.d)} * Point{fabs(v.x), fabs(v.y)};
+        if (fabs(cross(v, m * v)) > 64 * kUnit * (fabs(v.x) * terms.y + fabs(v.y) * terms.x)) return false;
+    }
+    return true;
+}
+
+// In a basis that starts with a common eigenvector the corner is a rounding error, and scaling
+// the second basis vector spreads it: both off-diagonal entries all but vanish.
+INLINE void offer_invariant_line(Family& f) {
+    int pivot = 0;  // the matrix whose eigenvectors are best determined
+    double clearest = -1;
+    for (int i = 0; i < f.count; ++i) {
+        const Matrix m = f.matrices[i];
+        const double gap = (m.a - m.d) * (m.a - m.d), split = gap + 4 * m.b * m.c;
+        const double noise = 64 * kUnit * (gap + m.b * m.b + m.c * m.c);
+        if (split < -noise) return;  // it turns every line
+        if (split + 2 * noise > clearest) clearest = split + 2 * noise, pivot = i;
+    }
+    const Matrix m = f.matrices[pivot];
+    const double root = sqrt(larger(discriminant(m).value, 0.0));
+    for (int sign = -1; sign <= 1 && !(f.reducible && converged(f)); sign += 2) {
+        const Point v = eigenvector(m, sign * root);
+        if (!(sum_norm(v) > kRootOfUnderflow) || !all_keep_line(f, (1 / sum_norm(v)) * v)) continue;
+        change_basis(f, v, -1);
+        // In a very skewed basis any line looks invariant; the bound tells.
+        if (offer_euclidean_bound(f) <= f.lower * (1 + 1e-5)) f.reducible = true;
+        use_own_basis(f);
+    }
+}
+
+// A product with complex eigenvalues grows no faster than its fastest factor, so an invariant
+// ellipse can only be that of the best single matrix. It closes the family, or a longer product wins.
+INLINE void offer_ellipse(Family& f) {
+    const Matrix m = f.matrices[f.word[0]];
+    if (!(discriminant(m).value < 0)) return;
+    change_basis(f, {2 * m.b, m.d - m.a}, f.word[0]);
+    const double bound = offer_euclidean_bound(f);
+    // That matrix stretches every vector alike, by f.lower.
+    const double residual = bound / f.lower - 1;
+    if (converged(f) && wants_contour(f) && residual <= f.batch->residual_goal)
+        offer_contour_of(f, residual, [](Point z) { return sqrt(z.x * z.x + z.y * z.y); });
+    use_own_basis(f);
+}
+
+// Returns whether the family is done.
+INLINE bool apply_closed_forms(Family& f) {
+    load_family(f);
+    if (f.reducible) return true;
+    offer_single_matrices(f);
+    use_own_basis(f);
+    offer_euclidean_bound(f);
+    if (f.lower == 0 && offer_nilpotent(f)) return true;
+    if (decided(f) && !converged(f)) return true;
+    offer_invariant_line(f);
+    return f.passed_on || (settled(f) && (f.reducible || !(f.batch->fixed_nodes || wants_contour(f))));
+}

@@ -1,0 +1,136 @@
+// All that differs between the CPU and the GPU.
+//
+// A team solves one family: a block of lanes on the GPU, one vectorised thread on the CPU.
+#pragma once
+
+typedef long long int64;
+typedef unsigned long long uint64;
+
+#ifdef BARABANOV_DEVICE
+
+#define INLINE static __device__ __forceinline__
+#define OUTLINE static __device__ __noinline__
+#define METHOD __device__ __forceinline__
+
+constexpr int kWarpSize = 32;
+constexpr int kContourBlock = 4;  // directions held in registers at once
+constexpr int kLetterSlab = 1;    // a device atomic is cheap, and idle slabs would add up
+
+INLINE int lane() { return threadIdx.x; }
+INLINE int team_size() { return blockDim.x; }
+INLINE void barrier() { __syncthreads(); }
+
+// The largest `value` of the team, for every lane. Blocks are whole warps.
+template <class Bits>
+INLINE Bits team_max(Bits value) {
+    __shared__ Bits of_warp[kWarpSize];
+    for (int distance = kWarpSize / 2; distance > 0; distance /= 2) {
+        const Bits other = __shfl_xor_sync(0xffffffffu, value, distance);
+        value = other > value ? other : value;
+    }
+    if (team_size() == kWarpSize) return value;
+    barrier();
+    if (lane() % kWarpSize == 0) of_warp[lane() / kWarpSize] = value;
+    barrier();
+    for (int warp = 0; warp < team_size() / kWarpSize; ++warp)
+        value = of_warp[warp] > value ? of_warp[warp] : value;
+    return value;
+}
+
+INLINE int64 fetch_add(int64* counter, int64 amount) {
+    return (int64)atomicAdd((uint64*)counter, (uint64)amount);
+}
+INLINE int64 peek(int64* counter) { return fetch_add(counter, 0); }
+
+INLINE double seconds_now() {
+#ifdef __CUDA_ARCH__
+    uint64 nanoseconds;
+    asm volatile("mov.u64 %0, %%globaltimer;" : "=l"(nanoseconds));
+    return 1e-9 * (double)nanoseconds;
+#else
+    return 1e-9 * (double)global_timer();
+#endif
+}
+
+INLINE unsigned bits_of(float x) { return __float_as_uint(x); }
+INLINE uint64 bits_of(double x) { return (uint64)__double_as_longlong(x); }
+INLINE float from_bits(unsigned bits) { return __uint_as_float(bits); }
+INLINE double from_bits(uint64 bits) { return __longlong_as_double((int64)bits); }
+
+template <class Item>
+INLINE void move_items(Item* to, const Item* from, int count) {
+    if (to < from)
+        for (int i = 0; i < count; ++i) to[i] = from[i];
+    else if (to > from)
+        for (int i = count - 1; i >= 0; --i) to[i] = from[i];
+}
+
+#else
+
+#include <math.h>
+#include <string.h>
+
+#include <atomic>
+#include <chrono>
+
+#if defined(__GNUC__)
+#define METHOD inline __attribute__((always_inline))
+#define OUTLINE static __attribute__((noinline))
+#else
+#define METHOD inline
+#define OUTLINE static
+#endif
+#define INLINE static METHOD
+
+constexpr int kContourBlock = 32;
+constexpr int kLetterSlab = 1024;  // keeps the cores off each other's cache lines
+
+INLINE constexpr int lane() { return 0; }
+INLINE constexpr int team_size() { return 1; }
+INLINE void barrier() {}
+
+template <class Bits>
+INLINE Bits team_max(Bits value) { return value; }
+
+INLINE int64 fetch_add(int64* counter, int64 amount) {
+    return reinterpret_cast<std::atomic<int64>*>(counter)->fetch_add(amount, std::memory_order_relaxed);
+}
+INLINE int64 peek(int64* counter) {
+    return reinterpret_cast<std::atomic<int64>*>(counter)->load(std::memory_order_relaxed);
+}
+
+INLINE double seconds_now() {
+    return 1e-9 * (double)std::chrono::nanoseconds(std::chrono::steady_clock::now().time_since_epoch()).count();
+}
+
+template <class To, class From>
+INLINE To same_bits(From from) {
+    To to;
+    memcpy(&to, &from, sizeof to);
+    return to;
+}
+INLINE unsigned bits_of(float x) { return same_bits<unsigned>(x); }
+INLINE uint64 bits_of(double x) { return same_bits<uint64>(x); }
+INLINE float from_bits(unsigned bits) { return same_bits<float>(bits); }
+INLINE double from_bits(uint64 bits) { return same_bits<double>(bits); }
+
+template <class Item>
+INLINE void move_items(Item* to, const Item* from, int count) {
+    if (to != from && count > 0) memmove(to, from, count * sizeof(Item));
+}
+
+#endif
+
+// Lanes share out the indices 0 .. count - 1. A lane gets the same indices in every such loop.
+#define FOR_LANES(index, count) for (int index = lane(); index < (count); index += team_size())
+
+template <class Bits>
+INLINE Bits team_min(Bits value) { return ~team_max<Bits>(~value); }
+
+// Serial work of a team. State shared by the lanes changes only here, so reading it needs no lock.
+template <class Work>
+INLINE void once(Work work) {
+    barrier();
+    if (lane() == 0) work();
+    barrier();
+}

@@ -1,0 +1,156 @@
+// Max relaxation carried out exactly on polygons.
+//
+// It runs on the transposes: the polar of their invariant polygon is the Barabanov ball.
+#pragma once
+#include "polygon.h"
+#include "products.h"
+
+// The share of the allowed gap that growth may use. The rest is for rounding.
+constexpr double kGapUsed = 0.75, kGapIgnored = 0.05;
+// Reading an ancestor costs about this many times less than adding a vertex.
+constexpr int kAncestorsPerVertex = 8;
+// Up to this many vertices, starting over from a better product is cheaper than carrying on.
+constexpr int kRestartBelow = 64;
+
+struct Growth {
+    Polygon polygon;
+    double gamma;     // images are divided by it
+    double ignored;   // an image that sticks out by a factor up to this is not added
+    double farthest;  // the largest such factor in this generation
+    int credit;       // ancestors that the vertices added since the last reading have paid for
+    Point cycle_gap;  // by how much the best product's orbit misses its start
+    bool from_cycle;  // the polygon grew from that orbit alone
+};
+
+INLINE Polygon polygon_in_scratch(const Family& f) {
+    const int64 room = f.batch->vertex_room;
+    Vertex* vertices = (Vertex*)f.method_scratch;
+    double* angles = (double*)(vertices + room);
+    return {vertices, 0, angles, (int*)(angles + 3 * room), 0};
+}
+
+// Room for a copy of the corners, between the angles and the hull.
+INLINE Point* spare_points(const Family& f, const Polygon& polygon) {
+    return (Point*)(polygon.angles + f.batch->vertex_room);
+}
+
+INLINE bool has_room_for(Family& f, int vertices) {
+    if (vertices > f.batch->max_vertices) f.reason = kVertices;
+    else if (vertices > f.batch->vertex_room) f.passed_on = true;
+    else return true;
+    return false;
+}
+
+// `least_gap` is relative. With `for_contour`, the gap is kept within the residual's goal.
+INLINE void aim(Growth& growth, const Family& f, double least_gap, bool for_contour) {
+    const double lower = larger(f.lower * f.frame.gain, 0x1p-20 * f.frame.largest);
+    double gap = upper_goal(f) * f.frame.gain - lower;
+    if (for_contour) gap = smaller(gap, f.batch->residual_goal * lower);
+    gap = clamp(gap, least_gap * lower, 0x1p20 * lower);
+    growth.gamma = lower + kGapUsed * gap;
+    growth.ignored = 1 + kGapIgnored * gap / growth.gamma;
+}
+
+// Starts from the orbit of the best product's leading eigenvector, and a sliver across it.
+// `width` is the sliver's, and keeps the polygon thick enough for rounding not to matter.
+INLINE void plant(Growth& growth, const Family& f, double width) {
+    const Matrix* matrices = f.frame.matrices;
+    const int length = f.word_length;
+    const double shrink = 1 / larger(f.lower * f.frame.gain, 0x1p-20 * f.frame.largest);
+    Matrix product = shrink * matrices[f.word[0]];
+    for (int k = 1; k < length; ++k) product = (shrink * matrices[f.word[k]]) * product;
+    const double split = (product.a - product.d) * (product.a - product.d) + 4 * product.b * product.c;
+    Point start = eigenvector(transposed(product), copysign(sqrt(larger(split, 0.0)), product.a + product.d));
+    start = sum_norm(start) > 0x1p-200 && sum_norm(start) < 0x1p200 ? (1 / sum_norm(start)) * start : Point{1, 0};
+
+    Polygon& polygon = growth.polygon;
+    start_polygon(polygon, width * Point{-start.y, start.x}, start);
+    Point z = start;
+    for (int k = length - 1; k > 0; --k) {
+        z = in_upper_half(shrink * (transposed(matrices[f.word[k]]) * z));
+        const int parent = polygon.vertex_count - 1;
+        if (!add_if_beyond(polygon, z, growth.ignored, parent, f.word[k], length))
+            polygon.vertices[polygon.vertex_count++] = {z, parent, f.word[k], length, 0};
+    }
+    // The orbit is its own ancestry, so products that leave it and rejoin it anywhere are seen.
+    Vertex& root = polygon.vertices[1];
+    root.parent = polygon.vertex_count - 1, root.letter = f.word[0], root.depth = length;
+    z = shrink * (transposed(matrices[f.word[0]]) * z);
+    growth.cycle_gap = (z.x * start.x + z.y * start.y < 0 ? -z : z) - start;
+    growth.from_cycle = true;
+    growth.credit = 0;
+}
+
+// Read upwards, a vertex's ancestry under the transposes is a word in acting order.
+INLINE bool offer_ancestry(Family& f, const Polygon& polygon, int id) {
+    const int length = smaller(polygon.vertices[id].depth, (int)f.batch->max_vertices - 2);
+    if (length + 2 > f.batch->word_room) return f.passed_on = true, false;
+    for (int k = 0; k < length; ++k, id = polygon.vertices[id].parent) f.candidate[k] = polygon.vertices[id].letter;
+    f.work += length / kAncestorsPerVertex;
+    return offer_prefixes(f, f.candidate, length);
+}
+
+// Adds the images of a vertex that stick out. Returns whether one of them showed a better product.
+INLINE bool add_images(Growth& growth, Family& f, int id) {
+    Polygon& polygon = growth.polygon;
+    const Vertex vertex = polygon.vertices[id];
+    const Point source = (1 / growth.gamma) * vertex.at;
+    bool improved = false;
+    for (int i = 0; i < f.count && has_room_for(f, polygon.vertex_count + 1); ++i) {
+        const Point image = transposed(f.frame.matrices[i]) * source;
+        const double reach = add_if_beyond(polygon, image, growth.ignored, id, i, vertex.depth + 1);
+        if (!reach) continue;
+        growth.farthest = larger(reach, growth.farthest);
+        if ((growth.credit += kAncestorsPerVertex) <= vertex.depth) continue;
+        growth.credit = 0;
+        improved |= offer_ancestry(f, polygon, polygon.vertex_count - 1);
+    }
+    f.work += f.count;
+    return improved;
+}
+
+// Adds images, a generation a step, until none sticks out or a budget ends.
+OUTLINE void grow(Growth& growth, Family& f, double least_gap, bool for_contour, int64 work_limit) {
+    Polygon& polygon = growth.polygon;
+    const bool contour_alone = for_contour && converged(f);
+    bool restart = true, sliver_due = true;
+    int next = 1;
+    while (restart || next < polygon.vertex_count || sliver_due) {
+        if (restart) {
+            if (!has_room_for(f, f.word_length + 1)) return;
+            aim(growth, f, least_gap, for_contour);
+            plant(growth, f, contour_alone ? 1e-12 : smaller(1e-14 / (growth.ignored - 1), 0.25));
+            next = 1, restart = false, sliver_due = true;
+        }
+        growth.farthest = 1;
+        int end = polygon.vertex_count;
+        // The sliver, vertex 0, comes last: by then it is nearly always hidden.
+        const bool sliver_now = next == end;
+        if (sliver_now) next = 0, end = 1, sliver_due = false;
+        const int resume = polygon.vertex_count;
+        for (; next < end && !restart && !f.reason && !f.passed_on; ++next) {
+            if (polygon.vertices[next].on_hull && add_images(growth, f, next)) {
+                if (decided(f) && !for_contour) return;
+                restart = polygon.vertex_count < kRestartBelow || contour_alone;
+                growth.from_cycle = false;
+                aim(growth, f, least_gap, for_contour);
+            }
+            if (f.work > work_limit) f.reason = kVertices;
+            if (next % 256 == 255 || f.count > 256) check_clock(f);
+        }
+        if (sliver_now) next = resume;
+        sliver_due = sliver_due && polygon.vertices[0].on_hull;
+        count_step(f, f.lower * f.frame.gain, growth.farthest * growth.gamma);
+        if (f.iterations % 16 == 0) check_clock(f);
+        if (f.reason || f.passed_on) return;
+    }
+}
+
+// Returns the polygon's bound, in the frame's units.
+INLINE double offer_polygon(Family& f, const Polygon& polygon) {
+    const double bound = stretch_above(polygon, f.frame, f.count);
+    if (double* body = offer_upper(f, bound, kPolygonBody, 2 * polygon.size))
+        for (int place = 0; place < polygon.size; ++place)
+            body[2 * place] = corner(polygon, place).x, body[2 * place + 1] = corner(polygon, place).y;
+    return bound;
+}

@@ -1,0 +1,219 @@
+// Takes one family through linear or max relaxation. Every lane of the team runs this, and all
+// take the same branches: each decision rests on reduced values or on state changed by `once`.
+#pragma once
+#include "closed_forms.h"
+#include "grid.h"
+#include "products.h"
+
+constexpr int kFirstNodes = 16, kRefinement = 4;
+constexpr int kLongestTrajectory = 4096;
+// Below this relative gap float32 sweeps are mostly noise.
+constexpr double kNarrowFloor = 2e-5;
+
+enum Move { kStop, kRefine, kWiden };
+
+// Memory for a grid's three arrays: on the GPU, shared memory while they fit.
+struct GridMemory {
+    char* fast;
+    int64 fast_bytes;
+    char* large;
+
+    template <class Real>
+    METHOD Grid<Real> place(int nodes) const {
+        return grid_at<Real>(3 * (nodes + kGridPadding) * (int64)sizeof(Real) <= fast_bytes ? fast : large, nodes);
+    }
+};
+
+// Follows x -> argmax_i |A_i x| from the node that is stretched most. The switching soon repeats,
+// and its period is the best product long before the lower estimate gets there.
+template <class Real>
+INLINE void search_products(Family& f, const Grid<Real>& grid, Real high, int length) {
+    unsigned node = 0;
+    FOR_LANES(j, grid.nodes) node = larger(grid.pushed[j] / grid.norm[j] == high ? (unsigned)j : 0u, node);
+    node = team_max(node);
+    once([&] {
+        if (length > f.batch->word_room) return (void)(f.passed_on = true);
+        const double h = grid.nodes / 2;
+        Point x = {h - node, h - fabs(h - node)};
+        for (int step = 0; step < length; ++step) {
+            double best = -1;
+            Point chosen = x;
+            for (int i = 0; i < f.count; ++i) {
+                const Point image = f.frame.matrices[i] * x;
+                const double norm = norm_at(grid.norm, h, image.x, image.y);
+                if (norm > best) best = norm, chosen = image, f.candidate[step] = i;
+            }
+            x = power_of_two(-larger(exponent_of(sum_norm(chosen)), -900)) * chosen;
+        }
+        offer_prefixes(f, f.candidate + length / 3, length - length / 3);
+        f.work += 16 * (int64)length * f.count;
+    });
+}
+
+template <class Real>
+INLINE void offer_grid(Family& f, const Grid<Real>& grid) {
+    const double bound = stretch_above(grid, f);
+    once([&] {
+        if (double* body = offer_upper(f, bound, kGridBody, grid.nodes))
+            for (int j = 0; j < grid.nodes; ++j) body[j] = grid.norm[j];
+    });
+}
+
+// Keeps the grid's contour if it is finished, or if this is the last chance.
+template <class Real>
+INLINE void offer_grid_contour(Family& f, const Grid<Real>& grid, double high, bool last) {
+    const double low = least_stretch(grid, f, grid.norm + grid.nodes + kGridPadding);
+    once([&] {
+        const double residual = (high - low) / larger(f.lower * f.frame.gain, low);
+        if (last || residual <= f.batch->residual_goal)
+            offer_contour_of(f, residual, [&](Point z) { return norm_at(grid.norm, grid.nodes / 2.0, z.x, z.y); });
+    });
+}
+
+// LR1 or MR1, with the step counted.
+template <class Real>
+INLINE Range<Real> begin_step(Family& f, const Grid<Real>& grid, int64 work_limit) {
+    const Range<Real> range = estimate(grid, f);
+    once([&] {
+        if ((f.work += (int64)grid.nodes * f.count) > work_limit && !f.batch->max_iterations) f.reason = kIterations;
+        count_step(f, range.low, range.high);
+        check_clock(f);
+    });
+    return range;
+}
+
+// LR2 or MR2.
+template <class Real>
+INLINE void end_step(const Family& f, const Grid<Real>& grid, Range<Real> range) {
+    if (f.batch->method == kLinearRelaxation) return relax_linearly(grid, Real(f.batch->relaxation));
+    // A node that every matrix kills would make two of the averages zero.
+    const double low = larger<double>(range.low, 0x1p-20 * range.high);
+    relax_by_maximum(grid, Real(average(Averaging(f.batch->averaging), low, range.high)));
+}
+
+template <class Real>
+INLINE void conclude(Family& f, const Grid<Real>& grid, Range<Real> range, int trajectory) {
+    if (f.passed_on) return;
+    if (!settled(f)) search_products(f, grid, range.high, trajectory);
+    offer_grid(f, grid);
+    if (lacks_contour(f)) offer_grid_contour(f, grid, range.high, true);
+}
+
+template <class Real>
+INLINE void start_from_euclidean_norm(const Grid<Real>& grid) {
+    const Real h = grid.nodes / 2;
+    set_norm(grid, [&](int j) {
+        const Real x = (h - j) / h, y = 1 - magnitude(x);
+        return sqrt(x * x + y * y);
+    });
+}
+
+INLINE bool has_room_for_grid(Family& f, int nodes) {
+    if (nodes > f.batch->node_room) once([&] { f.passed_on = true; });
+    return !f.passed_on;
+}
+
+// The procedure as published: one grid, the caller's basis, and its own estimates to stop by.
+INLINE void relax_on_fixed_grid(Family& f, const GridMemory& memory) {
+    const int nodes = (int)f.batch->fixed_nodes, trajectory = clamp(nodes, 96, kLongestTrajectory);
+    if (!has_room_for_grid(f, nodes)) return;
+    const Grid<double> grid = memory.place<double>(nodes);
+    start_from_euclidean_norm(grid);
+    for (int step = 1;; ++step) {
+        const Range<double> range = begin_step(f, grid, 8 * f.batch->grid_work);
+        if (f.threshold > 0 && range.high < f.threshold) offer_grid(f, grid);
+        if (f.threshold > 0 && step % 16 == 4) search_products(f, grid, range.high, trajectory);
+        if (stopped(f) || (decided(f) && !converged(f)) ||
+            range.high - range.low <= larger(f.atol, f.batch->tol * range.low)) {
+            conclude(f, grid, range, trajectory);
+            return once([&] { f.reason = f.reason ? f.reason : kNodes; });
+        }
+        end_step(f, grid, range);
+    }
+}
+
+INLINE int trajectory_for(int nodes) { return smaller(12 + 3 * nodes / 8, kLongestTrajectory); }
+
+// Relaxes on one grid until the family is done, or this grid has no more to give.
+template <class Real>
+INLINE Move relax_on(Family& f, const Grid<Real>& grid, int64 work_limit) {
+    const bool narrow = sizeof(Real) == 4, finest = grid.nodes * kRefinement > f.batch->max_nodes;
+    const int trajectory = trajectory_for(grid.nodes);
+    const double goal = f.batch->residual_goal;
+    double earlier_high = infinity(), earlier_spread = infinity();
+    for (int step = 1, review = 4, next_proof = 1;; ++step) {
+        const Range<Real> range = begin_step(f, grid, work_limit);
+        if (stopped(f)) return conclude(f, grid, range, trajectory), kStop;
+        const double high = range.high / f.frame.gain, low = range.low / f.frame.gain, spread = high - low;
+        const bool reviewing = step == review;
+        if (!settled(f) && reviewing && high >= upper_goal(f)) search_products(f, grid, range.high, trajectory);
+        if (!settled(f) && high < upper_goal(f) && step >= next_proof) {
+            offer_grid(f, grid);
+            next_proof = step + 1 + step / 4;
+        }
+        const bool contour_due = settled(f) && lacks_contour(f);
+        if (contour_due && spread <= goal / 3 * f.lower) offer_grid_contour(f, grid, range.high, false);
+        if (finished(f)) return kStop;
+
+        // The grid's own radius lies in [low, high]. Once that is mostly above the best product's,
+        // or the estimates have stopped moving, further steps are wasted.
+        bool spent = contour_due && spread <= goal / 3 * f.lower;
+        if (reviewing) {
+            const double progress = finest ? 0.01 : 0.1;
+            if (contour_due) spent |= spread > (1 - progress) * earlier_spread;
+            else spent = (low >= upper_goal(f) && spread < (finest ? 0.1 : 1) * (low - f.lower)) ||
+                         earlier_high - high < progress * (high - f.lower);
+            earlier_high = high, earlier_spread = spread;
+            review += larger(4, review / 2);
+            if (narrow && high - f.lower < kNarrowFloor * f.lower && !contour_due) return kWiden;
+        }
+        if (spent && !finest) return kRefine;
+        if (spent) {
+            conclude(f, grid, range, trajectory);
+            once([&] { f.reason = f.reason ? f.reason : high - f.lower < 1e-12 * f.lower ? kPrecision : kNodes; });
+            return kStop;
+        }
+        end_step(f, grid, range);
+    }
+}
+
+// Carries the norm over to a grid that has the same nodes, and perhaps more.
+template <class To, class From>
+INLINE Grid<To> resample(const Grid<From>& from, int nodes, const GridMemory& memory) {
+    const Grid<To> to = memory.place<To>(nodes);
+    const To step = To(from.nodes) / nodes;
+    set_norm(to, [&](int j) {
+        const int cell = (int)(j * step);
+        const To left = from.norm[cell], right = from.norm[cell + 1];
+        return left + (j * step - cell) * (right - left);
+    });
+    return to;
+}
+
+// Refines `grid` until the family is done or needs float64.
+template <class Real>
+INLINE Move relax_and_refine(Family& f, Grid<Real>& grid, const GridMemory& memory, int64 work_limit) {
+    for (;;) {
+        const Move move = relax_on(f, grid, work_limit);
+        if (move != kRefine) return move;
+        if (!has_room_for_grid(f, grid.nodes * kRefinement)) return kStop;
+        grid = resample<Real>(grid, grid.nodes * kRefinement, memory);
+    }
+}
+
+INLINE void solve_by_relaxation(Family& f, char* fast_memory, int64 fast_bytes) {
+    const GridMemory memory = {fast_memory, fast_bytes, f.method_scratch};
+    once([&] {
+        f.reason = kNoReason;
+        f.batch->fixed_nodes ? use_own_basis(f) : use_round_basis(f);
+    });
+    if (f.batch->fixed_nodes) return relax_on_fixed_grid(f, memory);
+    if (!has_room_for_grid(f, kFirstNodes)) return;
+
+    const int64 work_limit = f.work + f.batch->grid_work;
+    Grid<float> narrow = memory.place<float>(kFirstNodes);
+    start_from_euclidean_norm(narrow);
+    if (relax_and_refine(f, narrow, memory, work_limit) == kStop) return;
+    Grid<double> wide = resample<double>(narrow, narrow.nodes, memory);
+    relax_and_refine(f, wide, memory, work_limit);
+}
