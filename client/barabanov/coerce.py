@@ -1,8 +1,10 @@
 """Turn what a caller passes as `families` into a checked batch, or say what is wrong with it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
+from itertools import chain, islice
 from numbers import Real
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,10 @@ from numpy.typing import NDArray
 
 from barabanov.errors import InputError
 from barabanov.families import Families, name_family
-from barabanov.labels import Labels
+from barabanov.labels import LabelCollector, Labels
 
 _SHAPES = "an (n, r, m, m) array, one (r, m, m) family, or a list of families"
+_BLOCK = 1024
 
 
 def as_families(source: Any) -> Families:
@@ -29,35 +32,64 @@ def as_families(source: Any) -> Families:
             return _from_array(source)
     if isinstance(source, Mapping):
         return from_family_list([source])
-    if isinstance(source, str | bytes) or not isinstance(source, Iterable):
-        hint = "; barabanov.read loads a file" if isinstance(source, str) else ""
+    if isinstance(source, str | bytes) or not _is_iterable(source):
+        hint = "; barabanov.read loads a file" if isinstance(source, str | PathLike) else ""
         raise InputError(f"families must be {_SHAPES}, not {type(source).__name__}{hint}")
     items = list(source)
-    depth = _depth(items)
+    depth = depth_of(items)
     if depth in (1, 2):
         raise InputError(f"families must be {_SHAPES}; a single matrix A is the family [A]")
     return from_family_list([items] if depth == 3 else items)
 
 
-def from_family_list(items: Sequence[Any]) -> Families:
+def from_family_list(items: Iterable[Any]) -> Families:
     """Accept a list of families, and nothing else."""
-    ids: list[str | int] = []
-    parameters: dict[str, NDArray[np.object_]] = {}
-    arrays = []
-    named = False
-    for position, item in enumerate(items):
-        label: str | int = position
-        if isinstance(item, Mapping):
-            label, own_parameters, item = _unpack(item, position)
-            named |= label != position
-            for name, text in own_parameters.items():
-                if name not in parameters:
-                    parameters[name] = np.full(len(items), "", object)
-                parameters[name][position] = text
-        ids.append(label)
-        arrays.append(_family_array(item, position, label))
-    labels = Labels(len(ids), np.array(ids, object) if named else None, parameters)
-    return Families.from_arrays(arrays, labels).check_finite()
+    labels = LabelCollector()
+    parts = []
+    remaining = iter(items)
+    while block := list(islice(remaining, _BLOCK)):
+        first = len(labels.ids)
+        families = [_without_labels(item, labels) for item in block]
+        part = _from_plain_lists(families) if len(block) > 8 else None
+        if part is None:
+            arrays = [
+                _family_array(family, position, labels.ids[position])
+                for position, family in enumerate(families, first)
+            ]
+            part = Families.from_arrays(arrays)
+        parts.append(part)
+    return Families.concatenate(parts, labels.finish()).check_finite()
+
+
+def _without_labels(item: Any, labels: LabelCollector) -> Any:
+    """Keep a family's labels, and return its matrices."""
+    position = len(labels.ids)
+    if type(item) is list or not isinstance(item, dict | Mapping):
+        labels.ids.append(position)
+        return item
+    label, parameters, matrices = _unpack(item, position)
+    labels.add(label, parameters)
+    return matrices
+
+
+def _from_plain_lists(families: list[Any]) -> Families | None:
+    """Convert sound nested lists a level at a time; None leaves the rest to the careful path."""
+    level, lengths = families, []
+    for _ in ("families", "matrices", "rows"):
+        if not set(map(type, level)) <= {list, tuple}:
+            return None
+        lengths.append(np.fromiter(map(len, level), np.int64, len(level)))
+        level = list(chain.from_iterable(level))
+    counts, heights, widths = lengths
+    if not (counts.all() and heights.all() and set(map(type, level)) <= {float, int}):
+        return None
+    sizes = heights[np.cumsum(counts) - counts]
+    if (heights != sizes.repeat(counts)).any() or (widths != heights.repeat(heights)).any():
+        return None
+    try:
+        return Families(np.array(level, np.float64), counts, sizes, Labels(len(counts)))
+    except OverflowError:
+        return None
 
 
 def _from_array(array: NDArray[Any]) -> Families:
@@ -71,15 +103,21 @@ def _from_array(array: NDArray[Any]) -> Families:
         return Families.from_stack(np.asarray(stack, np.float64)).check_finite()
 
 
+def _is_iterable(value: Any) -> bool:
+    return value.ndim > 0 if isinstance(value, np.ndarray) else isinstance(value, Iterable)
+
+
 def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
-def _depth(value: Any) -> int | None:
+def depth_of(value: Any) -> int | None:
     """How deep the first number lies; None if an empty list or a mapping comes first."""
     for depth in range(5):
-        if isinstance(value, np.ndarray) and value.dtype != object and value.size:
-            return depth + value.ndim
+        if hasattr(value, "__array__"):
+            value = np.asarray(value)
+            if value.dtype != object and value.size:
+                return depth + int(value.ndim)
         if not _is_list(value):
             return depth if isinstance(value, Real | Decimal | complex) or depth > 2 else None
         if not len(value):
@@ -100,25 +138,43 @@ def _unpack(item: Mapping[Any, Any], position: int) -> tuple[str | int, dict[str
     label = label.item() if isinstance(label, np.generic) else label
     if isinstance(label, bool) or not isinstance(label, str | int):
         raise refuse(f"its id must be text or an integer, not {label!r:.60}")
-    parameters = item.get("parameters") or {}
-    if not isinstance(parameters, Mapping) or not all(
-        isinstance(name, str) and isinstance(value, str | Real)
-        for name, value in parameters.items()
-    ):
-        raise refuse("its parameters must map names to text or numbers")
-    return label, {name: str(value) for name, value in parameters.items()}, item["matrices"]
+    texts = {}
+    if (parameters := item.get("parameters")) is not None:
+        if not isinstance(parameters, dict | Mapping) or not all(
+            isinstance(name, str) and isinstance(value, str | float | Real)
+            for name, value in parameters.items()
+        ):
+            raise refuse("its parameters must map names to text or numbers")
+        texts = {name: str(value) for name, value in parameters.items()}
+    try:
+        "".join([str(label), *texts, *texts.values()]).encode()
+    except ValueError:
+        raise refuse("its id or a parameter is not valid Unicode text") from None
+    return label, texts, item["matrices"]
 
 
-def _family_array(family: Any, position: int, label: str | int) -> NDArray[np.float64]:
+def _sound_array(family: Any) -> NDArray[np.float64] | None:
+    """A family made of numeric arrays, if nothing is wrong with it."""
+    # Lists are kept from NumPy, which would pad every entry to the longest text among them.
+    parts = family if isinstance(family, list | tuple) else [family]
+    if not all(hasattr(part, "__array__") and not np.ma.is_masked(part) for part in parts):
+        return None
     try:
         array = np.asarray(family)
     except (ValueError, TypeError):
-        pass
-    else:
-        square = array.ndim == 3 and array.shape[1] == array.shape[2] and array.size
-        if square and array.dtype.kind in "biuf" and not np.ma.is_masked(family):
-            return np.asarray(array, np.float64)
+        return None
+    square = array.ndim == 3 and array.shape[1] == array.shape[2] and array.size
+    if not square or array.dtype.kind not in "biuf":
+        return None
+    if array.dtype == np.float64:
+        return array
+    with np.errstate(over="ignore"):
+        return array.astype(np.float64)
 
+
+def _family_array(family: Any, position: int, label: str | int) -> NDArray[np.float64]:
+    if (array := _sound_array(family)) is not None:
+        return array
     name = name_family(position, label)
     if not _is_list(family):
         raise InputError(f"{name}: expected a list of matrices, not {family!r:.60}", position)
@@ -140,7 +196,10 @@ def _family_array(family: Any, position: int, label: str | int) -> NDArray[np.fl
 
 
 def _matrix_rows(matrix: Any) -> list[list[float]]:
-    rows = matrix.tolist() if isinstance(matrix, np.ndarray) else matrix
+    rows = matrix
+    if hasattr(matrix, "__array__"):
+        array = np.asanyarray(matrix)
+        rows = (array.astype(int) if array.dtype == bool else array).tolist()
     if not _is_list(rows) or not all(_is_list(row) for row in rows):
         raise ValueError("a matrix must be a list of rows, and a row a list of numbers")
     if not len(rows):
@@ -155,8 +214,10 @@ def _matrix_rows(matrix: Any) -> list[list[float]]:
 
 
 def _entry(value: Any, row: int, column: int) -> float:
+    if type(value) is float:
+        return value
     place = f"the entry in row {row}, column {column}"
-    if not isinstance(value, Real | Decimal):
+    if isinstance(value, bool) or not isinstance(value, int | Real | Decimal | np.bool_):
         found = "a list" if _is_list(value) else f"{value!r:.60}"
         raise ValueError(f"{place} is {found}, not a real number")
     try:

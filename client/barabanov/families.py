@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,13 +42,38 @@ class Families:
         values = Ragged.from_rows(arrays, np.float64).values
         return cls(values, counts, sizes, labels or Labels(len(arrays)))
 
+    @classmethod
+    def concatenate(cls, parts: Sequence["Families"], labels: Labels) -> Self:
+        """Join batches under new labels."""
+        if len(parts) == 1:
+            return cls(parts[0].values, parts[0].counts, parts[0].sizes, labels)
+        none = np.empty(0, np.int64)
+        return cls(
+            np.concatenate([np.empty(0), *(part.values for part in parts)]),
+            np.concatenate([none, *(part.counts for part in parts)]),
+            np.concatenate([none, *(part.sizes for part in parts)]),
+            labels,
+        )
+
     def __len__(self) -> int:
         return len(self.counts)
 
     def __repr__(self) -> str:
-        return f"<Families: {len(self):,}>"
+        if not len(self):
+            return "<Families: none>"
+        counts, sizes = (
+            " to ".join(dict.fromkeys(form.format(end) for end in (column.min(), column.max())))
+            for form, column in (("{0}", self.counts), ("{0}x{0}", self.sizes))
+        )
+        return f"<Families: {len(self):,}, each of {counts} matrices, {sizes}>"
 
-    def __getitem__(self, row: int) -> NDArray[np.float64]:
+    @overload
+    def __getitem__(self, row: slice) -> Self: ...
+    @overload
+    def __getitem__(self, row: int) -> NDArray[np.float64]: ...
+    def __getitem__(self, row: int | slice) -> NDArray[np.float64] | Self:
+        if isinstance(row, slice):
+            return self.take(row)
         size = self.sizes[row]
         return self._rows()[row].reshape(-1, size, size)
 

@@ -1,5 +1,7 @@
 """The caller's names and parameters for families, carried from input to output."""
 
+import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -7,7 +9,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from barabanov.errors import InputError
+from barabanov.numerals import parse_number
 from barabanov_kernels.ragged import Rows
+
+# Digits that a float would not keep: a leading zero, or too many.
+_CODE = re.compile(r"0\d|\d{16,}$")
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +31,15 @@ class Labels:
     def id_at(self, row: int) -> str | int:
         label = row if self.ids is None else self.ids[row]
         return label if isinstance(label, str) else int(label)
+
+    def numbers(self, name: str) -> NDArray[np.float64] | None:
+        """A parameter as numbers, NaN where blank; None if it holds text or codes like 007."""
+        texts = self.parameters[name].tolist()
+        try:
+            values = {text: _parameter_number(text) for text in set(texts)}
+        except ValueError:
+            return None
+        return np.fromiter(map(values.__getitem__, texts), np.float64, len(texts))
 
     def take(self, rows: Rows) -> Self:
         """The chosen rows. Unnamed ones keep their present positions as ids."""
@@ -53,3 +69,42 @@ class Labels:
             for name in names
         }
         return cls(int(ends[-1]), ids, parameters)
+
+
+class LabelCollector:
+    """Gathers ids and parameters into columns, a family at a time."""
+
+    def __init__(self) -> None:
+        self.ids: list[str | int] = []
+        self._named = False
+        self._parameters: dict[str, tuple[list[int], list[str]]] = {}
+
+    def add(self, label: str | int, parameters: Mapping[str, str]) -> None:
+        position = len(self.ids)
+        self.ids.append(label)
+        self._named |= label != position
+        for name, text in parameters.items():
+            positions, texts = self._parameters.setdefault(name, ([], []))
+            positions.append(position)
+            texts.append(text)
+
+    def finish(self) -> Labels:
+        count = len(self.ids)
+        given = sum(len(texts) for _, texts in self._parameters.values())
+        # Columns are dense, so a new name in each family would take quadratic memory.
+        if count * len(self._parameters) > 1_000_000 + 16 * (count + given):
+            raise InputError(
+                f"the families have {len(self._parameters):,} different parameter names, "
+                "most of them rarely used; give them the same parameters"
+            )
+        columns = {}
+        for name, (positions, texts) in self._parameters.items():
+            columns[name] = np.full(count, "", object)
+            columns[name][positions] = np.array(texts, object)
+        return Labels(count, np.array(self.ids, object) if self._named else None, columns)
+
+
+def _parameter_number(text: str) -> float:
+    if _CODE.match(text):
+        raise ValueError(text)
+    return parse_number(text) if text else math.nan

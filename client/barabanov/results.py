@@ -1,8 +1,10 @@
 """Results: columns for a batch, and one object for a family once it is indexed."""
 
+import itertools
 import json
 import math
 import operator
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +13,7 @@ from typing import Any, Self, SupportsIndex, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from barabanov.extras import import_extra
 from barabanov.labels import Labels
 from barabanov_kernels.ragged import Rows
 from barabanov_kernels.solution import Backend, Reason, Solution, Status
@@ -20,8 +23,14 @@ REASON_NAMES = tuple(reason.name.lower() if reason else "" for reason in Reason)
 BACKEND_NAMES = tuple(backend.name.lower() for backend in Backend)
 VERDICT_NAMES = ("undecided", "below", "above")
 
+# Of a result written as JSON or as a row of CSV.
+FORMAT_VERSION = 1
+# In tables, this goes before a parameter that is named like one of a result's own columns.
+PARAMETER_PREFIX = "parameter_"
+_SHOWN_ROWS = 10
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """One family's answer. `rho_minus` and `rho_plus` enclose its radius at every status."""
 
@@ -31,6 +40,7 @@ class Result:
     status: str
     reason: str | None
     verdict: str | None
+    threshold: float | None
     product: list[int]
     contour: NDArray[np.float64] | None
     residual: float | None
@@ -46,10 +56,25 @@ class Result:
         fields = dict(self.__dict__)
         for name in ("contour", "history"):
             if fields[name] is not None:
-                fields[name] = np.where(np.isfinite(fields[name]), fields[name], None).tolist()
+                finite = np.isfinite(fields[name])
+                fields[name] = np.where(finite, fields[name], np.array(None)).tolist()
         if math.isinf(self.rho_plus):
             fields["rho_plus"] = None
-        return fields
+        return fields | {"format_version": FORMAT_VERSION}
+
+    def __repr__(self) -> str:
+        from barabanov import display
+
+        return display.describe(self)
+
+
+def parameter_column(name: str) -> str:
+    """The heading under which a table shows the parameter `name`."""
+    stem = name
+    while stem.startswith(PARAMETER_PREFIX):
+        stem = stem.removeprefix(PARAMETER_PREFIX)
+    taken = stem in Result.__dataclass_fields__ or stem == "format_version"
+    return PARAMETER_PREFIX + name if taken else name
 
 
 class Results:
@@ -131,6 +156,50 @@ class Results:
         used = np.flatnonzero(np.bincount(self._solution.records["backend"]))
         return "+".join(BACKEND_NAMES[code] for code in used[::-1])
 
+    def summary(self) -> str:
+        """Counts by status and verdict, and the widest gaps."""
+        from barabanov import display
+
+        return display.summary(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a .json, .jsonl, .csv or .npz file, which `read_results` opens again."""
+        from barabanov.formats import write
+
+        write.save(self, path)
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each family. Parameters that are numbers become numbers."""
+        pandas = import_extra("pandas", "pandas")
+        columns: dict[str, Any] = {"id": self.id}
+        for name, texts in self.parameters.items():
+            numbers = self._labels.numbers(name)
+            columns[parameter_column(name)] = texts if numbers is None else numbers
+        for name in ("rho_minus", "rho_plus", "status", "reason", "verdict"):
+            if (column := getattr(self, name)) is not None:
+                columns[name] = column
+        columns["product"] = [tuple(product) for product in self._products()]
+        for name in ("residual", "reducible", "iterations"):
+            columns[name] = getattr(self, name)
+        columns["backend"] = np.take(BACKEND_NAMES, self._solution.records["backend"])
+        return pandas.DataFrame(columns)
+
+    def _products(self) -> list[list[int]]:
+        products = self._solution.products
+        indices, ends = products.flat().tolist(), np.cumsum(products.lengths).tolist()
+        return [indices[start:end] for start, end in itertools.pairwise([0, *ends])]
+
+    def __repr__(self) -> str:
+        from barabanov import display
+
+        table = "".join(display.iter_table(self, _SHOWN_ROWS))
+        return f"{display.headline(self)}\n{table}".rstrip()
+
+    def _repr_html_(self) -> str:
+        from barabanov import display
+
+        return display.html_table(self, _SHOWN_ROWS)
+
     def __len__(self) -> int:
         return len(self._solution)
 
@@ -172,6 +241,7 @@ class Results:
             status=STATUS_NAMES[status],
             reason=REASON_NAMES[reason] or None,
             verdict=verdict,
+            threshold=self._threshold,
             product=solution.products[row].tolist(),
             contour=contour,
             residual=None if math.isnan(residual) else residual,

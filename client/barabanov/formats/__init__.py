@@ -1,0 +1,7 @@
+"""Files in and out. docs/input.md describes the formats."""
+
+from barabanov.formats.options import ReadOptions, TooLargeError
+from barabanov.formats.reading import read, read_bytes
+from barabanov.formats.saved import read_results
+
+__all__ = ["ReadOptions", "TooLargeError", "read", "read_bytes", "read_results"]

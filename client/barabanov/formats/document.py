@@ -1,0 +1,265 @@
+"""Find the families in what a parser returned: lists, arrays, objects and named variables."""
+
+import json
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from barabanov.coerce import as_families, depth_of, from_family_list
+from barabanov.errors import InputError
+from barabanov.families import Families
+from barabanov.formats.options import ReadOptions, setting
+from barabanov.numerals import parse_number
+
+# Keys and indices that lead to a value. A key that an object lacks is passed over.
+Steps = Sequence[str | int]
+# Gives "line L, column C" for the value at the end of the steps, or "" if there are no lines.
+Locate = Callable[[Steps], str]
+
+_OWN_KEYS = frozenset(("id", "matrices", "parameters"))
+
+
+def nowhere(steps: Steps) -> str:
+    return ""
+
+
+def from_document(value: Any, options: ReadOptions, locate: Locate = nowhere) -> Families:
+    """Read one parsed value: a matrix, a family, a list of families, or an object of those."""
+    if isinstance(value, dict):
+        keys = {key.strip().lower(): key for key in value}
+        if "matrices" in keys and options.variable is None:
+            return _located(lambda: from_family_list([_record(value)]), locate, single=True)
+        if "results" in keys or "rho_minus" in keys:
+            raise InputError("it holds results, not families")
+        if "families" in keys and options.variable is None:
+            if value.get("options"):
+                warnings.warn("the options in the file are ignored", stacklevel=2)
+            return from_document_at(value, keys["families"], options, locate)
+        return from_variables(value, options, locate)
+    if not isinstance(value, list | np.ndarray):
+        raise InputError(f"expected a list of matrices, not {value!r:.60}")
+    depth = _depth(value)
+    if depth == 1:
+        return from_bare_rows(_numeric_array([value]), options)
+    if depth in (3, 4) and options.layout == "last" and isinstance(value, list):
+        return from_array(_numeric_array(value), "last")
+    if isinstance(value, np.ndarray):
+        return from_array(value, options.layout or "first")
+    if depth == 2:
+        return _located(lambda: from_family_list([_entries([value])]), lambda steps: locate([]))
+    if depth == 3:
+        return _located(lambda: from_family_list([_entries(value)]), locate, single=True)
+    return from_items(value, locate)
+
+
+def from_document_at(
+    values: Mapping[str, Any], name: str, options: ReadOptions, locate: Locate
+) -> Families:
+    inner = options.model_copy(update={"variable": None})
+    return from_document(values[name], inner, lambda steps: locate([name, *steps]))
+
+
+def from_items(items: Iterable[Any], locate: Locate) -> Families:
+    """Read values that are each one family."""
+    records = (_record(item) if isinstance(item, dict) else _entries(item) for item in items)
+    return _located(lambda: from_family_list(records), locate)
+
+
+def from_lines(items: Iterable[Any], locate: Locate) -> Families:
+    """Read values that stand one after another, each a family, as in JSON Lines."""
+    remaining = iter(items)
+    first = next(remaining)
+    if _depth(first) == 2:
+        raise InputError(
+            f"{locate([0])}: each line must be a whole family, but this is one matrix; "
+            "to make one family of several matrices, write {A, B} or [A, B]"
+        )
+    return from_items(chain([first], remaining), locate)
+
+
+def from_variables(values: Mapping[str, Any], options: ReadOptions, locate: Locate) -> Families:
+    names = choose_variables(values, options.variable)
+    if len(names) == 1:
+        return from_document_at(values, names[0], options, locate)
+    if all(_depth(values[name]) == 2 for name in names):
+        return _located(
+            lambda: from_family_list([_entries([values[name] for name in names])]),
+            lambda steps: locate([names[int(steps[-1])]] if len(steps) == 3 else []),
+        )
+    records = []
+    for name in names:
+        families = from_document_at(values, name, options, locate)
+        if len(families) != 1 or _depth(values[name]) == 2:
+            raise InputError(
+                f"{name!r:.60} is not one family; join matrices only, or families only"
+            )
+        records.append({"id": name, "matrices": families[0]})
+    return from_family_list(records)
+
+
+def choose_variables(values: Mapping[str, Any], wanted: str | None) -> list[str]:
+    """The variables that were asked for, else the only one that can be meant."""
+    if wanted is not None:
+        names = [wanted] if wanted in values else [name.strip() for name in wanted.split(",")]
+        for name in names:
+            if name not in values:
+                raise InputError(f"it has no variable {name!r:.60}, only {_listed(values)}")
+        return list(dict.fromkeys(names))
+    depths = {name: _depth(value) or 0 for name, value in values.items()}
+    families = [name for name in values if depths[name] > 2 or _holds_records(values[name])]
+    matrices = [name for name in values if depths[name] == 2 and _is_square(values[name])]
+    found = families or matrices or [name for name in values if depths[name] == 2]
+    if len(found) == 1:
+        return found
+    if not found:
+        held = f" among {_listed(values)}" if values else ""
+        raise InputError(f"found no matrices{held}")
+    joined = setting("variable", ",".join(name[:40] for name in found[:4]))
+    choice = setting("variable", found[0][:40])
+    if families:
+        raise InputError(
+            f"several variables could hold the families: {_listed(found)}; choose one, as in "
+            f"{choice}, or take several single families with {joined}"
+        )
+    raise InputError(
+        f"several variables hold a matrix: {_listed(found)}; name those that make up the family, "
+        f"as in {joined}"
+    )
+
+
+def from_array(array: NDArray[Any], layout: str) -> Families:
+    """Read a matrix, or an array whose matrix indices come `layout` ("first" or "last")."""
+    if array.ndim == 2:
+        return as_families(array[None])
+    if array.ndim not in (3, 4):
+        raise InputError(f"an array of {array.ndim} dimensions is neither a family nor a batch")
+    square = {"first": array.shape[-2] == array.shape[-1], "last": array.shape[0] == array.shape[1]}
+    other = "last" if layout == "first" else "first"
+    if not square[layout] and square[other]:
+        raise InputError(
+            f"the matrices of this {'x'.join(map(str, array.shape))} array are not square with the "
+            f"matrix index {layout}; if it comes {other}, say {setting('layout', other)}"
+        )
+    if not array.size:
+        raise InputError(f"the array of shape {array.shape} is empty")
+    return as_families(array.T.swapaxes(-1, -2) if layout == "last" else array)
+
+
+def from_bare_rows(rows: NDArray[np.float64], options: ReadOptions) -> Families:
+    """Read rows that each list a family: matrix after matrix, row after row."""
+    count = rows.shape[1]
+    check_bare_row(count, options.size)
+    assert options.size is not None
+    return as_families(rows.reshape(len(rows), -1, options.size, options.size))
+
+
+def check_bare_row(count: int, size: int | None) -> None:
+    if size is None:
+        sizes = [m for m in range(int(count**0.5), 0, -1) if count % (m * m) == 0][:4] or [1]
+        readings = " or ".join(f"{count // m**2} of size {m}x{m}" for m in sizes)
+        raise InputError(
+            f"a row of {count} bare numbers does not say which matrices it lists ({readings}); "
+            "add a header such as a1_11,a1_12,a1_21,a1_22,a2_11,..., or give the size, as in "
+            + setting("size", 2 if 2 in sizes else sizes[0])
+        )
+    if count % size**2:
+        raise InputError(
+            f"a row of {count} numbers is not a whole number of {size}x{size} matrices"
+        )
+
+
+def _located(read: Callable[[], Families], locate: Locate, single: bool = False) -> Families:
+    try:
+        return read()
+    except InputError as error:
+        if error.family is None:
+            raise
+        steps: list[str | int] = [] if single else [error.family]
+        if error.matrix is not None:
+            steps += ["matrices", error.matrix]
+        if not (where := locate(steps)):
+            raise
+        raise InputError(f"{where}: {error}", error.family, error.matrix) from None
+
+
+def _record(item: dict[str, Any]) -> dict[str, Any]:
+    """A family's object, its keys in any letter case. Other keys are the user's parameters."""
+    if item.keys() <= {"id", "matrices"} and type(item.get("id")) is not float:
+        return {**item, "matrices": _entries(item["matrices"])} if "matrices" in item else item
+    record: dict[str, Any] = {}
+    parameters = {}
+    for key, value in item.items():
+        if (own := key.strip().lower()) in _OWN_KEYS and own not in record:
+            record[own] = value
+        else:
+            parameters[key] = value
+    if "matrices" in record:
+        record["matrices"] = _entries(record["matrices"])
+    elif "rho_minus" in parameters:
+        raise InputError("it holds results, not families")
+    if isinstance(label := record.get("id"), float):
+        record["id"] = int(label) if label.is_integer() else str(label)
+    if isinstance(nested := record.get("parameters") or {}, dict):
+        record["parameters"] = {k: _parameter(v) for k, v in (parameters | nested).items()}
+    return record
+
+
+def _parameter(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if type(value) in (float, int):
+        return repr(value)
+    return "" if value is None else json.dumps(value, ensure_ascii=False)
+
+
+def _entries(family: Any) -> Any:
+    """Turn entries written as text, such as "15/17", into numbers, in place."""
+    for matrix in family if isinstance(family, list) else ():
+        for row in matrix if isinstance(matrix, list) else ():
+            if isinstance(row, list) and str in map(type, row):
+                row[:] = map(_number_if_text, row)
+    return family
+
+
+def _number_if_text(entry: Any) -> Any:
+    try:
+        return parse_number(entry) if isinstance(entry, str) else entry
+    except ValueError:
+        return entry  # reported with its place when the family is checked
+
+
+def _depth(value: Any) -> int | None:
+    """As `depth_of`, with text that spells a number counted as one."""
+    first, depth = value, 0
+    while isinstance(first, list) and first:
+        first, depth = first[0], depth + 1
+    if isinstance(first, str) and isinstance(_number_if_text(first), float):
+        return depth
+    if isinstance(first, np.ndarray) and first.dtype.kind not in "biufc":
+        return None
+    return depth_of(value)
+
+
+def _is_square(matrix: Any) -> bool:
+    return len(matrix) == len(matrix[0]) > 1
+
+
+def _holds_records(value: Any) -> bool:
+    first = value[0] if isinstance(value, list) and value else value
+    return isinstance(first, dict) and "matrices" in map(str.lower, first)
+
+
+def _numeric_array(lists: list[Any]) -> NDArray[np.float64]:
+    try:
+        return np.array(lists, np.float64)
+    except (ValueError, TypeError, OverflowError):
+        raise InputError("expected an array of real numbers, with rows of one length") from None
+
+
+def _listed(names: Iterable[str]) -> str:
+    quoted = [f"{name!r:.40}" for name in names]
+    return ", ".join(quoted[:12]) + (", ..." if len(quoted) > 12 else "") or "none"

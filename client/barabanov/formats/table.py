@@ -1,0 +1,209 @@
+"""Read CSV and TSV files with a family in each row."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from barabanov.errors import InputError
+from barabanov.families import Families
+from barabanov.formats.document import check_bare_row
+from barabanov.formats.options import ReadOptions
+from barabanov.formats.table_header import (
+    Header,
+    entry_columns,
+    entry_order,
+    find_header,
+    folded,
+    head_rows,
+    is_filled,
+    open_rows,
+)
+from barabanov.formats.table_numbers import NumberReader
+from barabanov.labels import Labels
+from barabanov.numerals import parse_number
+
+_BLOCK_CELLS = 16_384
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+
+
+def find_family_header(data: bytes) -> Header | None:
+    return find_header(data, lambda names: len(entry_columns(names)))
+
+
+def read_table(data: bytes, options: ReadOptions, header: Header | None) -> Families:
+    if header is None:
+        header, size = _bare_header(data, options)
+        order = list(range(len(header.names)))
+    else:
+        order, size = entry_order(header)
+        if any(sum(map(_is_number, row)) >= max(len(order), 4) for row in header.skipped):
+            raise InputError(f"line {header.line}: there are rows of numbers above this header")
+    numbers = NumberReader(header.separator, options.decimal)
+    others = sorted(set(range(len(header.names))) - set(order))
+    texts: dict[int, list[str]] = {column: [] for column in others}
+    parts = []
+    for lines, rows in iter_blocks(data, header, needed=max(order) + 1):
+
+        def where(index: int, lines: list[int] = lines) -> str:
+            row, entry = divmod(index, len(order))
+            name = header.names[order[entry]]
+            return f"line {lines[row]}, column {order[entry] + 1}" + (f" ({name})" if name else "")
+
+        picked = map(itemgetter(*order), rows)
+        cells = list(chain.from_iterable(picked) if len(order) > 1 else picked)
+        stack = numbers.read(cells, where).reshape(len(rows), -1, size, size)
+        parts.append(_filled_part(stack, where))
+        for column, values in texts.items():
+            block = [row[column].strip() for row in rows]
+            values.extend(map(dict(zip(block, block, strict=True)).__getitem__, block))
+    if not parts:
+        raise InputError(f"line {header.line}: there are no rows below the header")
+    numbers.finish()
+    return Families.concatenate(parts, _labels(sum(map(len, parts)), header, texts, numbers))
+
+
+def iter_blocks(
+    data: bytes, header: Header, needed: int
+) -> Iterator[tuple[list[int], list[list[str]]]]:
+    """Line numbers and rows below the header, each as wide as it. `needed` cells must be there."""
+    width = len(header.names)
+    reader = open_rows(data, header.separator, strict=False)
+    lines: list[int] = []
+    rows: list[list[str]] = []
+    start = 1
+    try:
+        while reader.line_num < header.line and next(reader, None) is not None:
+            start = reader.line_num + 1
+        for row in reader:
+            line, start = start, reader.line_num + 1
+            if start > line + 1:
+                _check_quotes(row, line, header)
+            usual = len(row) == width and row[needed - 1].strip() not in (
+                "",
+                header.names[needed - 1],
+            )
+            if not usual:
+                if not is_filled(row) or _is_aside(row, header):
+                    continue
+                row = _fitted(row, line, width, needed)
+            lines.append(line)
+            rows.append(row)
+            if len(rows) * width >= _BLOCK_CELLS:
+                yield lines, rows
+                lines, rows = [], []
+    except csv.Error as error:
+        raise InputError(f"line {start}: {error}; is a quotation mark left open?") from None
+    if rows:
+        yield lines, rows
+
+
+def id_of(text: str) -> str | int:
+    """An id from a table: an integer if the cell spells one in the plainest way."""
+    return int(text) if _INTEGER.fullmatch(text) else text
+
+
+def _id_column(texts: Sequence[str]) -> NDArray[Any]:
+    ids = [id_of(text) if text else position for position, text in enumerate(texts)]
+    return np.array(ids, object if str in map(type, ids) else np.int64)
+
+
+def _check_quotes(row: list[str], line: int, header: Header) -> None:
+    """A quotation mark left open swallows the rows below it into one cell."""
+    separators = max(len(header.names) - 1, 3)
+    for column, cell in enumerate(row if header.separator != " " else ()):
+        if any(text.count(header.separator) >= separators for text in cell.splitlines()[1:]):
+            raise InputError(f"line {line}, column {column + 1}: a quotation mark is left open")
+
+
+def _is_aside(row: list[str], header: Header) -> bool:
+    """A comment, or the header again where files were joined."""
+    cells = [cell.strip().strip("\ufeff") for cell in row]
+    comment = cells[0].startswith(("#", "%", "//")) and not any(map(_is_number, cells[1:]))
+    return comment or cells == header.names
+
+
+def _fitted(row: list[str], line: int, width: int, needed: int) -> list[str]:
+    if len(row) < needed or is_filled(row[width:]):
+        hint = "; are there decimal commas in a comma-separated file?" if len(row) > width else ""
+        raise InputError(
+            f"line {line}, column {min(len(row), width) + 1}: expected {width} cells in this row, "
+            f"but it has {len(row)}{hint}"
+        )
+    return row[:width] + [""] * (width - len(row))
+
+
+def _filled_part(stack: NDArray[np.float64], where: Any) -> Families:
+    """A row may leave its last matrices empty, or the last rows and columns of them all."""
+    filled = ~np.isnan(stack)
+    if filled.all():
+        return Families.from_stack(stack)
+    matrices, indices = np.arange(stack.shape[1]) + 1, np.arange(stack.shape[2]) + 1
+    extent = np.maximum.outer(indices, indices)
+    counts = (filled.any((2, 3)) * matrices).max(1).clip(1)
+    sizes = (filled.any(1) * extent).max((1, 2)).clip(1)
+    wanted = (matrices <= counts[:, None])[..., None, None] & (extent <= sizes[:, None, None, None])
+    if (missing := wanted & ~filled).any():
+        raise InputError(f"{where(int(missing.argmax()))}: the cell is empty; write 0 for a zero")
+    return Families(stack[wanted], counts, sizes, Labels(len(stack)))
+
+
+def _labels(
+    count: int, header: Header, texts: dict[int, list[str]], numbers: NumberReader
+) -> Labels:
+    names = {column: header.names[column] for column in texts}
+    id_at = next((column for column, name in names.items() if folded(name) == "id"), None)
+    if id_at is None and names.get(0) == "" and any(texts[0]):
+        id_at = 0  # the row names of R and pandas
+    parameters = {}
+    for column, name in names.items():
+        if column == id_at or not (name or any(texts[column])):
+            continue
+        name = name or f"column {column + 1}"
+        if name in parameters:
+            raise InputError(
+                f"line {header.line}, column {column + 1}: {name!r:.60} is there twice"
+            )
+        parameters[name] = np.array(numbers.normalized(texts[column]), object)
+    return Labels(count, None if id_at is None else _id_column(texts[id_at]), parameters)
+
+
+def _bare_header(data: bytes, options: ReadOptions) -> tuple[Header, int]:
+    """A header without names, for rows that are nothing but numbers."""
+    # Where two separators fit, as in 0,5;1,5, the comma is the decimal mark.
+    found: list[tuple[int, bool, int, str, int]] = []
+    for separator in (";", "\t", "|", " ", ","):
+        for line, row in head_rows(data, separator):
+            cells = row[: max(i for i, cell in enumerate(row) if cell.strip()) + 1]
+            if all(map(_is_number, cells)):
+                found.append((line, len(cells) == 1, len(found), separator, len(cells)))
+                break
+            if sum(map(_is_number, cells)) > len(cells) / 2:
+                break  # a row of data with a fault, not a title to pass over
+    if not found:
+        if find_header(data, lambda names: "rho_minus" in names):
+            raise InputError("it holds results, not families")
+        raise InputError(
+            "found no matrices: a table needs a header such as id,a1_11,a1_12,...,a2_22, "
+            "and typed matrices need brackets, as in {[1 1; 0 1], [1 0; 1 1]}"
+        )
+    line, _, _, separator, count = min(found)
+    try:
+        check_bare_row(count, options.size)
+    except InputError as error:
+        raise InputError(f"line {line}: {error}") from None
+    assert options.size is not None
+    return Header([""] * count, separator, [], line - 1), options.size
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        parse_number(cell.replace(",", "."))
+    except ValueError:
+        return False
+    return True

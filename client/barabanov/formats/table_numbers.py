@@ -1,0 +1,109 @@
+"""The numbers in a table's cells, with either decimal mark."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic_core import from_json
+
+from barabanov.errors import InputError
+from barabanov.formats.options import setting
+from barabanov.numerals import PLAIN_CHARACTERS, parse_number
+
+_MARKS = {"point": ".", "comma": ","}
+_GROUPED = {
+    mark: re.compile(rf"\s*[-+]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+(?:[{other}][0-9]*)?\s*")
+    for mark, other in (".,", ",.")
+}
+
+
+class NumberReader:
+    """Reads cells, and in the end objects if their decimal mark was open to doubt."""
+
+    def __init__(self, separator: str, decimal: str | None) -> None:
+        self._usual = "," if separator == ";" else "."
+        self._stated = _MARKS.get(decimal or "")
+        # For each mark seen, the first cell with it; and the marks that cannot group thousands.
+        self._first: dict[str, str] = {}
+        self._certain: set[str] = set()
+
+    def read(self, cells: Sequence[str], where: Callable[[int], str]) -> NDArray[np.float64]:
+        """The cells as numbers, NaN where they are empty."""
+        joined = "|".join(cells)
+        marks = [mark for mark in ".," if mark in joined]
+        if self._stated is None:
+            self._note(marks, cells, where)
+        ungrouped = self._stated is None or marks in ([], [self._stated])
+        if ungrouped and (values := _parse_plain(joined, len(cells))) is not None:
+            return values
+        values = np.empty(len(cells))
+        for index, cell in enumerate(cells):
+            try:
+                values[index] = self._parse(cell)
+            except ValueError as cause:
+                raise InputError(f"{where(index)}: {cell!r:.60} {cause}") from None
+        return values
+
+    def finish(self) -> None:
+        for mark, cell in self._first.items():
+            if mark != self._usual and mark not in self._certain:
+                raise _doubt(f"{cell} could have a decimal mark or a thousands mark")
+
+    def normalized(self, texts: list[str]) -> list[str]:
+        """A parameter that is all numbers, respelled with decimal points and plain signs."""
+        joined = "".join(texts)
+        comma = (self._stated or next(iter(self._first), self._usual)) == ","
+        if joined.isascii() and not (comma and "," in joined):
+            return texts
+        plain = {text: text.translate(PLAIN_CHARACTERS) for text in set(texts)}
+        if comma:
+            plain = {text: spelled.replace(",", ".") for text, spelled in plain.items()}
+        try:
+            for spelled in filter(None, plain.values()):
+                parse_number(spelled)
+        except ValueError:
+            return texts
+        return list(map(plain.__getitem__, texts))
+
+    def _note(self, marks: list[str], cells: Sequence[str], where: Callable[[int], str]) -> None:
+        for mark in marks:
+            if mark in self._certain:
+                continue
+            for index, cell in enumerate(cells):
+                if mark not in cell or any(map(str.isalpha, cell.lower().replace("e", ""))):
+                    continue
+                if mark not in self._first:
+                    self._first[mark] = f"{where(index)}: {cell!r:.60}"
+                if not _GROUPED[mark].fullmatch(cell.translate(PLAIN_CHARACTERS)):
+                    self._certain.add(mark)
+                    break
+        if len(self._first) == 2:
+            raise _doubt(f"{self._first[',']} has a comma, and {self._first['.']} has a point")
+
+    def _parse(self, cell: str) -> float:
+        text = (cell if cell.isascii() else cell.translate(PLAIN_CHARACTERS)).strip()
+        if not text:
+            return np.nan
+        if self._stated is not None and (grouping := ".,".replace(self._stated, "")) in text:
+            if not _GROUPED[grouping].fullmatch(text):
+                raise ValueError(f"is not a number with the decimal mark {self._stated!r}")
+            text = text.replace(grouping, "")
+        return parse_number(text.replace(",", "."))
+
+
+def _parse_plain(joined: str, count: int) -> NDArray[np.float64] | None:
+    """Cells that are all plain numbers, through the JSON parser: many times faster than float()."""
+    raw = joined.encode()
+    if raw.translate(None, b"0123456789.,eE+-| "):
+        return None
+    try:
+        values = np.array(from_json(b"[%s]" % raw.translate(bytes.maketrans(b",|", b".,"))), float)
+    except (ValueError, OverflowError):
+        return None
+    return values if len(values) == count and np.isfinite(values).all() else None
+
+
+def _doubt(cause: str) -> InputError:
+    choices = f"{setting('decimal', 'point')} or {setting('decimal', 'comma')}"
+    return InputError(f"{cause}; say which is the decimal mark with {choices}")

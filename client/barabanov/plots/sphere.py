@@ -1,0 +1,140 @@
+"""The norm's unit sphere, and its preimages under each matrix."""
+
+import math
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from barabanov.errors import OptionError
+from barabanov.plots import style
+from barabanov.results import Result, Results
+from barabanov.trajectory import ContourNorm, contour_of, one_family, one_result, with_contour
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_DRAWN_POINTS = 2048
+# Sections are shown among this many coordinates unless planes are chosen.
+_SHOWN_COORDINATES = 6
+
+
+def plot_sphere(
+    family: Any,
+    result: Result | Results | None = None,
+    *,
+    planes: list[tuple[int, int]] | None = None,
+    ax: "Axes | None" = None,
+) -> "Figure":
+    """Draw the unit sphere, coloured by the matrix that wins, and each curve ‖A_i x‖ = ρ.
+
+    Without `result`, the family is solved here. A result in the place of `family` gives the
+    sphere alone. For m > 2 the sections by the coordinate `planes` (i, j) are drawn.
+    """
+    matrices = None
+    if isinstance(family, Result | Results):
+        result = one_result(family)
+    else:
+        matrices = one_family(family)
+        result = with_contour(matrices, result)
+    contour = contour_of(result)
+    if contour.ndim == 3:
+        return _plot_sections(result, contour, planes, ax)
+    if planes not in (None, [(0, 1)]):
+        raise OptionError("2x2 matrices have only the plane (0, 1)")
+    ax = style.axes_or_new(ax, 5.6, 5.8)
+    if matrices is None:
+        _draw_section(ax, contour)
+    else:
+        _draw_preimages(ax, matrices, contour, result)
+    ax.set_title(style.title(result))
+    return style.figure_of(ax)
+
+
+def frame(ax: "Axes", points: NDArray[np.float64], margin: float) -> None:
+    """Centre the view, on equal scales unless the sphere is a sliver on them."""
+    reach = margin * np.abs(points).max(0)
+    if reach.max() < 8 * reach.min():
+        ax.set_aspect("equal")
+        reach = np.maximum(reach, 0.6 * reach.max())
+    ax.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]))
+    for rule in (ax.axhline, ax.axvline):
+        rule(0, color="0.85", linewidth=0.6, zorder=0)
+
+
+def _draw_preimages(
+    ax: "Axes", matrices: NDArray[np.float64], contour: NDArray[np.float64], result: Result
+) -> None:
+    norm = ContourNorm(contour)
+    # Points along the polygon's own edges, so that its corners stay sharp.
+    closed = np.r_[contour, contour[:1]]
+    places = np.linspace(0, len(contour), len(contour) * -(-_DRAWN_POINTS // len(contour)) + 1)
+    sphere = np.c_[tuple(np.interp(places, np.arange(len(closed)), axis) for axis in closed.T)]
+    stretch = norm(sphere @ matrices.transpose(0, 2, 1))
+    winners = stretch.argmax(0)
+    radius = result.rho_minus or stretch.max()
+    ax.fill(*sphere.T, color="0.96", zorder=0)
+    for index in range(len(matrices)):
+        named = index < style.MOST_NAMED >= len(matrices)
+        wins = winners == index
+        arc = np.where((wins | np.roll(wins, 1))[:, None], sphere, np.nan)
+        label = (
+            f"$\\|x\\| = 1$, $A_{{{index}}}$ wins" if wins.any() else f"$A_{{{index}}}$ never wins"
+        )
+        ax.plot(*arc.T, color=style.colour(index), linewidth=2.8, label=label if named else None)
+        # A singular matrix's curve runs off to infinity.
+        visible = np.where(stretch[index] > radius / 100, stretch[index], np.nan)
+        ax.plot(
+            *(sphere * (radius / visible)[:, None]).T,
+            color=style.colour(index),
+            linewidth=1,
+            linestyle="--",
+            zorder=1,
+            label=f"$\\|A_{{{index}}}x\\| = ρ$" if named else None,
+        )
+    widest = np.abs(sphere * (radius / stretch.clip(radius / 100))[..., None]).max((0, 1))
+    frame(ax, sphere, float(np.clip(1.06 * (widest / np.abs(sphere).max(0)).max(), 1.1, 1.8)))
+    if len(matrices) <= style.MOST_NAMED:
+        style.legend_below(ax, min(len(matrices), 3 + (len(matrices) in (4, 7, 8))))
+
+
+def _draw_section(ax: "Axes", section: NDArray[np.float64]) -> None:
+    ax.fill(*section.T, facecolor="0.96", edgecolor=style.colour(0), linewidth=2)
+    frame(ax, section, 1.15)
+
+
+def _plot_sections(
+    result: Result,
+    contour: NDArray[np.float64],
+    planes: list[tuple[int, int]] | None,
+    ax: "Axes | None",
+) -> "Figure":
+    size = (1 + math.isqrt(1 + 8 * len(contour))) // 2
+    sections = dict(zip(combinations(range(size), 2), contour, strict=False))
+    note = ""
+    if planes is None:
+        planes = list(combinations(range(min(size, _SHOWN_COORDINATES)), 2))
+        note = f", {len(planes)} of {len(sections)}" if len(planes) < len(sections) else ""
+    planes = [(i, j) for i, j in planes]
+    if not planes or any(plane not in sections for plane in planes):
+        raise OptionError(f"planes must be pairs (i, j) with 0 <= i < j < {size}, not {planes}")
+    if ax is not None:
+        for index, (i, j) in enumerate(planes):
+            closed = np.r_[sections[i, j], sections[i, j][:1]]
+            ax.plot(*closed.T, color=style.colour(index), label=f"$(x_{{{i}}}, x_{{{j}}})$")
+        frame(ax, np.concatenate([sections[plane] for plane in planes]), 1.15)
+        style.legend_below(ax, min(len(planes), 5))
+        ax.set_title(style.title(result))
+        return style.figure_of(ax)
+    columns = min(len(planes), 3 if len(planes) <= 9 else 5)
+    rows = -(-len(planes) // columns)
+    figure = style.new_figure(max(2.9 * columns, 5), 2.7 * rows + 0.8)
+    for index, (i, j) in enumerate(planes, 1):
+        panel = figure.add_subplot(rows, columns, index)
+        _draw_section(panel, sections[i, j])
+        panel.set(xlabel=f"$x_{{{i}}}$", ylabel=f"$x_{{{j}}}$")
+    residual = "" if result.residual is None else f"; residual {result.residual:.1e}"
+    figure.suptitle(f"{style.title(result)}\nsections of the unit sphere{note}{residual}")
+    return figure

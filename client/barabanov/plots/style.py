@@ -1,0 +1,58 @@
+"""What the pictures share."""
+
+from typing import TYPE_CHECKING, Any, cast
+
+from barabanov.display import printable
+from barabanov.extras import import_extra
+from barabanov.results import Result
+from barabanov.rounding import outward
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8C564B", "#555555")
+# A legend for more matrices than there are colours would mislead.
+MOST_NAMED = len(_COLOURS)
+
+
+def colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    pyplot = import_extra("matplotlib.pyplot", "plot")
+    return cast("Figure", pyplot.figure(figsize=(width, height), layout="constrained"))
+
+
+def axes_or_new(ax: "Axes | None", width: float, height: float) -> "Axes":
+    return new_figure(width, height).add_subplot() if ax is None else ax
+
+
+def figure_of(ax: "Axes") -> "Figure":
+    return ax.figure.figure  # the second step leaves a SubFigure
+
+
+def literal(text: Any) -> str:
+    """A user's text, kept from being read as mathematics."""
+    return printable(text)[:60].replace("$", r"\$")
+
+
+def title(result: Result) -> str:
+    low = outward(result.rho_minus, up=False, digits=7)
+    high = outward(result.rho_plus, up=True, digits=7)
+    name = "" if result.id == 0 else f"{literal(result.id)}:  "
+    return f"{name}{low} ≤ ρ ≤ {high}"
+
+
+def legend_below(ax: "Axes", columns: int) -> None:
+    # An offset in font sizes clears the tick labels whatever the axes' height.
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=3.4 if ax.get_xlabel() else 2.2,
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+    )
