@@ -69,7 +69,8 @@ class Client:
         job = Job(self._transport, [])
         try:
             for part in parts:
-                job._parts.append(self._submit_after(job, part, checked))
+                state = self._submit_after(job, part, checked)
+                job._parts.append(state)
         except BaseException:
             job._discard()
             raise

@@ -1,0 +1,151 @@
+"""The SQLite file under the job store: its schema, its lock and its transactions."""
+
+import contextlib
+import shutil
+import sqlite3
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+from barabanov_service.errors import StartupError, storage_error
+
+VERSION = 1
+FILE_NAME = "jobs.sqlite"
+
+_APPLICATION_ID = int.from_bytes(b"Bara")
+_DISK_ERRORS = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN)
+# `data` is in the format of barabanov.wire, and holds the families from `start` up to `stop`.
+# Blobs come last, so that reading the other columns never walks their pages.
+_SCHEMA = f"""
+PRAGMA page_size = 16384;
+PRAGMA auto_vacuum = FULL;
+BEGIN;
+CREATE TABLE jobs (
+    id TEXT PRIMARY KEY,
+    owner TEXT NOT NULL,
+    state TEXT NOT NULL,
+    transient INTEGER NOT NULL,
+    options TEXT NOT NULL,
+    total INTEGER NOT NULL,
+    family_bytes INTEGER NOT NULL,
+    planar INTEGER NOT NULL,
+    created REAL NOT NULL,
+    completed INTEGER NOT NULL DEFAULT 0,
+    counts TEXT NOT NULL DEFAULT '{{}}',
+    result_bytes INTEGER NOT NULL DEFAULT 0,
+    error TEXT,
+    finished REAL,
+    idempotency_key TEXT,
+    fingerprint TEXT,
+    UNIQUE (owner, idempotency_key)
+);
+CREATE INDEX jobs_by_state ON jobs (state, owner);
+CREATE INDEX jobs_by_age ON jobs (owner, created);
+CREATE TABLE inputs (
+    job TEXT NOT NULL, start INTEGER NOT NULL, stop INTEGER NOT NULL, data BLOB NOT NULL,
+    UNIQUE (job, stop)
+);
+CREATE TABLE results (
+    job TEXT NOT NULL, start INTEGER NOT NULL, stop INTEGER NOT NULL,
+    counts TEXT NOT NULL, records BLOB NOT NULL, data BLOB NOT NULL,
+    UNIQUE (job, start)
+);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+
+
+def connect(directory: Path, *, writable: bool = False) -> sqlite3.Connection:
+    connection = sqlite3.connect(
+        directory / FILE_NAME, timeout=30, isolation_level=None, check_same_thread=False
+    )
+    connection.row_factory = sqlite3.Row
+    connection.execute(f"PRAGMA query_only = {not writable}")
+    return connection
+
+
+class Database:
+    """The one writer of a data directory. Readers never wait for it."""
+
+    def __init__(self, directory: Path, min_free_bytes: int) -> None:
+        self.directory = directory.resolve()
+        self._min_free_bytes = min_free_bytes
+        self._writing = threading.Lock()
+        self._local = threading.local()
+        try:
+            self.directory.mkdir(0o700, parents=True, exist_ok=True)
+            self._lock = self._take_lock()
+            self._writer = connect(self.directory, writable=True)
+            self._prepare()
+        except (OSError, sqlite3.Error) as error:
+            raise StartupError(f"cannot open the job store in {self.directory}: {error}") from None
+
+    def _take_lock(self) -> sqlite3.Connection:
+        """SQLite's file lock works on every system, and ends with the process."""
+        lock = sqlite3.connect(self.directory / "server.lock", timeout=1, check_same_thread=False)
+        try:
+            lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            raise StartupError(
+                f"another barabanov-server is already using {self.directory}; "
+                "stop it, or give this one its own --data"
+            ) from None
+        return lock
+
+    def _prepare(self) -> None:
+        if not self._writer.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+            self._writer.executescript(_SCHEMA)
+        if self._writer.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+            raise StartupError(f"{self.directory / FILE_NAME} is not a barabanov job store")
+        version = self._writer.execute("PRAGMA user_version").fetchone()[0]
+        if version > VERSION:
+            raise StartupError(
+                f"the job store in {self.directory} has format version {version}, and this "
+                f"barabanov reads up to version {VERSION}; upgrade barabanov"
+            )
+        self._writer.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 67108864; "
+            "PRAGMA secure_delete = OFF"
+        )
+
+    def close(self) -> None:
+        with self._writing:
+            self._writer.close()
+            self._lock.close()
+
+    @property
+    def reader(self) -> sqlite3.Connection:
+        if not hasattr(self._local, "connection"):
+            self._local.connection = connect(self.directory)
+        connection: sqlite3.Connection = self._local.connection
+        return connection
+
+    def require_room(self, size: int) -> None:
+        """Stop short of a full disk, where even deleting a job could not be written down."""
+        free = shutil.disk_usage(self.directory).free
+        if free - 2 * size < self._min_free_bytes:  # once in the log, once in the file
+            raise storage_error(
+                f"{free:,} bytes are free, and min_free_bytes is {self._min_free_bytes:,}"
+            )
+
+    @contextlib.contextmanager
+    def write(self, *, flush: bool = False) -> Iterator[sqlite3.Connection]:
+        """A transaction. Any commit survives a killed process; with `flush`, a power cut too."""
+        with self._writing:
+            try:
+                self._writer.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
+                self._writer.execute("BEGIN IMMEDIATE")
+                with self._writer:
+                    yield self._writer
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode & 0xFF in _DISK_ERRORS:
+                    raise storage_error(error) from None
+                raise
+
+    def shrink(self) -> None:
+        """Hand freed pages back to the disk now, not at some later write."""
+        with self._writing, contextlib.suppress(sqlite3.OperationalError):
+            self._writer.execute("PRAGMA wal_checkpoint(PASSIVE)")

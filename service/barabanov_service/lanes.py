@@ -1,0 +1,95 @@
+"""Where chunks run: this machine's cores, or its GPUs. cluster.py adds a third place."""
+
+import os
+import queue
+from collections.abc import Callable
+from typing import Protocol
+
+from barabanov.errors import BackendError
+from barabanov_kernels.settings import BackendChoice
+from barabanov_service.compute import Hardware, Task, probe, solve_chunk
+from barabanov_service.errors import StartupError
+from barabanov_service.processes import CallFailedError, Pool, ProcessLostError, never
+from barabanov_service.store import Piece
+
+NO_GPU = {"CUDA_VISIBLE_DEVICES": ""}
+
+
+class Lane(Protocol):
+    @property
+    def capacity(self) -> int:
+        """How many chunks keep it busy."""
+
+    @property
+    def hardware(self) -> Hardware: ...
+
+    def run(self, task: Task, should_stop: Callable[[], bool]) -> list[Piece]:
+        """Raises StoppedError soon after `should_stop()`, and ProcessLostError if a worker dies."""
+
+    def tidy(self) -> None:
+        """Called now and then."""
+
+    def close(self) -> None: ...
+
+
+def find_hardware(choice: BackendChoice) -> Hardware:
+    pool = Pool({})
+    try:
+        return next(iter(list(pool.stream(never, probe, choice))))
+    except (BackendError, CallFailedError, ProcessLostError) as error:
+        raise StartupError(f"the back end {choice!r} cannot run: {error}") from None
+    finally:
+        pool.close()
+
+
+class CpuLane:
+    def __init__(self, workers: int, found: Hardware) -> None:
+        self.capacity = workers
+        backend = found.backend
+        if backend == "cuda":
+            backend = "numpy" if "cpu" in found.unavailable else "cpu"
+        self.hardware = Hardware(backend, [], found.unavailable)
+        self._pool = Pool(NO_GPU)
+
+    def run(self, task: Task, should_stop: Callable[[], bool]) -> list[Piece]:
+        if task.options.backend == "auto":  # spare each new process the search for a GPU
+            options = task.options.model_copy(update={"backend": self.hardware.backend})
+            task = task._replace(options=options)
+        return list(self._pool.stream(should_stop, solve_chunk, task))
+
+    def tidy(self) -> None:
+        self._pool.trim(self.capacity)
+
+    def close(self) -> None:
+        self._pool.close()
+
+
+class GpuLane:
+    """One process for each GPU, which sees only that one. CUDA does not survive a fork."""
+
+    def __init__(self, found: Hardware) -> None:
+        self.hardware = found
+        self.capacity = len(found.devices)
+        visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+        names = visible.split(",") if visible else [str(index) for index in range(self.capacity)]
+        self._pools = [
+            Pool({"CUDA_VISIBLE_DEVICES": name.strip()}, spawn=True)
+            for name in names[: self.capacity]
+        ]
+        self._free: queue.SimpleQueue[Pool] = queue.SimpleQueue()
+        for pool in self._pools:
+            self._free.put(pool)
+
+    def run(self, task: Task, should_stop: Callable[[], bool]) -> list[Piece]:
+        pool = self._free.get()
+        try:
+            return list(pool.stream(should_stop, solve_chunk, task))
+        finally:
+            self._free.put(pool)
+
+    def tidy(self) -> None:
+        """The processes stay, as a CUDA context takes seconds to make."""
+
+    def close(self) -> None:
+        for pool in self._pools:
+            pool.close()

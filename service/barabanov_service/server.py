@@ -1,0 +1,90 @@
+"""Start the service, listen, and drain on a signal."""
+
+import ipaddress
+import logging
+import math
+import signal
+import socket
+import sys
+import time
+from types import FrameType
+
+import uvicorn
+
+from barabanov_service.access import Gate
+from barabanov_service.app import create_app
+from barabanov_service.errors import StartupError
+from barabanov_service.service import Service
+from barabanov_service.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_SHORT_KEY_LENGTH = 16
+
+
+class _Server(uvicorn.Server):
+    signalled_at = math.inf
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        self.signalled_at = min(self.signalled_at, time.monotonic())
+        super().handle_exit(sig, frame)
+
+
+def _bind(settings: Settings, *, has_keys: bool) -> socket.socket:
+    try:
+        found = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM)
+        family, kind, protocol, _, address = min(found, key=lambda entry: entry[0])  # IPv4 first
+        is_open = not ipaddress.ip_address(address[0]).is_loopback
+        if is_open and not has_keys and not settings.allow_anonymous:
+            raise StartupError(
+                f"{settings.host} is not a loopback address, so the server needs API keys: set "
+                "BARABANOV_API_KEYS or --api-keys-file, or pass --allow-anonymous to go without"
+            )
+        listener = socket.socket(family, kind, protocol)
+        if sys.platform != "win32":
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+        listener.listen(2048)
+    except (OSError, UnicodeError) as error:
+        raise StartupError(f"cannot listen on {settings.host}:{settings.port}: {error}") from None
+    return listener
+
+
+def serve(settings: Settings) -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+    logging.getLogger("barabanov_service").setLevel(settings.log_level.upper())
+    keys = settings.keys()
+    if any(len(key) < _SHORT_KEY_LENGTH for key in keys):
+        log.warning("an API key is short enough to guess; make one with: openssl rand -hex 24")
+    # The threads that move chunks must hand Python's lock back to status calls promptly.
+    sys.setswitchinterval(0.001)
+    with _bind(settings, has_keys=bool(keys)) as listener:
+        service = Service(settings)
+        app = create_app(service, Gate(keys, allow_anonymous=settings.allow_anonymous))
+        config = uvicorn.Config(
+            app,
+            log_config=None,
+            access_log=False,  # URLs are not ours to trust with the log
+            ws="none",
+            timeout_graceful_shutdown=math.ceil(settings.drain_seconds),
+        )
+        server = _Server(config)
+        # uvicorn raises the signal again once it has stopped, which would cut the drain short.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, server.handle_exit)
+        service.start()
+        host, port = listener.getsockname()[:2]
+        log.info(
+            "listening on http://%s:%d, with the back end %s and the data in %s",
+            f"[{host}]" if ":" in host else host,
+            port,
+            service.main_lane.hardware.backend,
+            service.database.directory,
+        )
+        try:
+            server.run([listener])
+        finally:
+            log.info("draining; unfinished jobs resume at the next start")
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            spent = max(time.monotonic() - server.signalled_at, 0)
+            service.close(0 if server.force_exit else max(settings.drain_seconds - spent, 0))

@@ -1,0 +1,140 @@
+"""The running service: its store, its workers and its housekeeping, with no HTTP in it."""
+
+import contextlib
+import logging
+import shutil
+import threading
+import time
+
+from barabanov_service.cluster import ClusterLane
+from barabanov_service.database import Database
+from barabanov_service.dispatcher import Dispatcher
+from barabanov_service.errors import ApiError, StorageError
+from barabanov_service.intake import Rules, Upload, prepare
+from barabanov_service.lanes import NO_GPU, CpuLane, GpuLane, Lane, find_hardware
+from barabanov_service.metrics import Metrics
+from barabanov_service.processes import Pool, ProcessLostError, never
+from barabanov_service.settings import Settings
+from barabanov_service.store import ACTIVE, Block, JobRow, Outline, Receipt, Store
+
+log = logging.getLogger(__name__)
+
+_TIDY_SECONDS = 1.0
+_IDLE_HELPERS = 2
+
+
+class Service:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.limits = settings.limits()
+        self.database = Database(settings.data, settings.min_free_bytes)
+        self.store = Store(self.database, self.limits)
+        self.metrics = Metrics()
+        self.spool = self.database.directory / "incoming"
+        # Parsing and writing out hold Python's lock for long, so they too get processes.
+        self.helpers = Pool(NO_GPU | {"OPENBLAS_NUM_THREADS": "1"})
+        found = find_hardware("auto" if settings.scheduler else settings.backend)
+        self._cpu = CpuLane(settings.workers, found)
+        self.main_lane: Lane = self._cpu
+        if settings.scheduler:
+            self.main_lane = ClusterLane(settings.scheduler, settings.backend)
+        elif found.devices:
+            self.main_lane = GpuLane(found)
+        self.dispatcher = Dispatcher(self.store, self.metrics, self._lane_for, self._cpu)
+        self._closing = threading.Event()
+        self._janitor = threading.Thread(target=self._keep_house, name="janitor", daemon=True)
+
+    def _lane_for(self, job: JobRow) -> Lane:
+        wants_cpu = job.parsed_options.backend in ("cpu", "numpy")
+        return self._cpu if wants_cpu and not self.settings.scheduler else self.main_lane
+
+    def start(self) -> None:
+        shutil.rmtree(self.spool, ignore_errors=True)
+        with contextlib.suppress(StorageError):  # on a full disk, still serve what is there
+            self.store.delete_leftovers()
+        self.dispatcher.start()
+        self._janitor.start()
+
+    def close(self, drain_seconds: float) -> None:
+        self._closing.set()
+        self.dispatcher.drain(drain_seconds)
+        self._janitor.join(5)
+        self.helpers.close()
+        for lane in {self._cpu, self.main_lane}:
+            lane.close()
+        self.database.close()
+
+    def not_ready(self) -> str | None:
+        """Why a new job would make no progress now."""
+        try:
+            self.database.require_room(0)
+        except StorageError as error:
+            return str(error)
+        if not self.main_lane.capacity:
+            return "the Dask scheduler is out of reach, or has no workers"
+        return self.dispatcher.storage_trouble()
+
+    def submit(self, owner: str, upload: Upload, receipt: Receipt | None) -> JobRow:
+        """Check and store a request. Once this returns, the job is on the disk."""
+        rules = Rules(self.limits, self.settings.backend, self.main_lane.hardware.unavailable)
+        job_id = ""
+        job = None
+        try:
+            with contextlib.closing(self.helpers.stream(never, prepare, upload, rules)) as items:
+                for item in items:
+                    if isinstance(item, Outline):
+                        self.store.require_queue_room(owner, item.total)
+                        job_id = self.store.begin(owner, item, transient=upload.transient)
+                    elif isinstance(item, Block):
+                        self.store.add_input(job_id, item)
+            job = self.store.accept(job_id, receipt, flush=not upload.transient)
+        except ProcessLostError as error:
+            message = f"the process reading the request was lost: {error}; try again"
+            raise ApiError(503, "unavailable", message) from None
+        except ApiError as error:
+            # What filled the queue may be a copy of this very request.
+            if error.status != 429 or not (job := self.store.replay(owner, receipt)):
+                raise
+        finally:
+            if job_id and (job is None or job.id != job_id):
+                with contextlib.suppress(StorageError):
+                    self.store.delete(job_id)
+        if job.id == job_id:
+            log.info("job %s is accepted, with %d families", job.id, job.total)
+            if job.state in ACTIVE:
+                self.dispatcher.add(job)
+        return job
+
+    def cancel(self, job: JobRow) -> None:
+        if self.store.end(job.id, "cancelled"):
+            log.info("job %s is cancelled", job.id)
+            self.metrics.jobs_ended.labels("cancelled").inc()
+        self.dispatcher.drop(job.id)
+
+    def delete(self, job: JobRow) -> None:
+        self.store.delete(job.id, flush=not job.transient)
+        self.dispatcher.drop(job.id)
+        log.info("job %s is deleted", job.id)
+
+    def _keep_house(self) -> None:
+        while not self._closing.wait(_TIDY_SECONDS):
+            try:
+                self._tidy()
+            except StorageError as error:
+                log.debug("housekeeping waits: %s", error)
+                self.database.shrink()
+            except Exception:
+                log.exception("housekeeping failed, and will be tried again")
+
+    def _tidy(self) -> None:
+        self.helpers.trim(_IDLE_HELPERS, idle_seconds=5)
+        for lane in {self._cpu, self.main_lane}:
+            lane.tidy()
+        if self.settings.keep_hours:
+            for job_id in self.store.expire(time.time() - 3600 * self.settings.keep_hours):
+                log.info("job %s has expired", job_id)
+        purged = False
+        while self.store.purge_some() and not self._closing.wait(0.001):  # let other writers in
+            purged = True
+        if purged:
+            self.database.shrink()
