@@ -1,0 +1,112 @@
+"""Coordinates in which the Euclidean norm is nearly the best ellipsoidal one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from barabanov_kernels.polytope.exact import Exact
+from barabanov_kernels.polytope.hulls import Array
+from barabanov_kernels.polytope.rounding import TINY, UNIT, frobenius, gamma
+
+# The Schatten norms that stand in for the spectral norm, in the order in which to minimise them.
+ORDERS = (2, 16, 128, 1024, 8192)
+_WORST_CONDITION = 1e13
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    """A family in the coordinates of `basis`; `matrices` and `error` are as in rounding.py."""
+
+    matrices: Array
+    error: float = 0.0
+    basis: Array | None = None
+
+
+def rounder_view(family: Exact, view: View, order: int, expired: Callable[[], bool]) -> View | None:
+    """A view in which the Schatten norm of this order is smaller; None if none can be trusted."""
+    basis = _minimise(view.matrices, order, expired)
+    if view.basis is not None:
+        basis = view.basis @ basis
+    # Principal axes leave the ill conditioning in the columns' lengths, where it does no harm.
+    axes, lengths, _ = np.linalg.svd(basis)
+    if expired() or not lengths[0] < _WORST_CONDITION * lengths[-1]:
+        return None
+    lengths /= lengths[0]
+    return _change_basis(family, axes * lengths, axes.T / lengths[:, None])
+
+
+def _change_basis(family: Exact, basis: Array, inverse: Array) -> View | None:
+    """T⁻¹AT = G⁻¹N for G = YT and N = YAT, which are formed exactly and rounded once.
+
+    For any B, ‖G⁻¹N − B‖₂ <= ‖N − GB‖_F / (1 − ‖I − G‖_F).
+    """
+    size = len(basis)
+    right, left = Exact.of(basis), Exact.of(inverse)
+    gram, numerators = (left @ right).floats(), (left @ family @ right).floats()
+    defect = frobenius(gram - np.eye(size)) + 2 * UNIT * frobenius(gram)
+    if not defect < 0.25:
+        return None
+    matrices = np.linalg.solve(gram, numerators)
+    doubt = gamma(size + 1) * (abs(numerators) + abs(gram) @ abs(matrices))
+    residual = frobenius(abs(numerators - gram @ matrices) + doubt).max()
+    return View(matrices, float(residual / (1 - defect) * 1.001 + TINY), basis)
+
+
+def _objective(matrices: Array, basis: Array, order: int) -> tuple[float, Array]:
+    """The log of the Schatten norm of all T⁻¹AᵢT together, and its gradient in T."""
+    try:
+        inverse = np.linalg.inv(basis)
+        changed = inverse @ matrices @ basis
+        squares, vectors = np.linalg.eigh(changed.swapaxes(1, 2) @ changed)
+    except np.linalg.LinAlgError:
+        return np.inf, basis
+    top = squares.max()
+    if not top > 0:
+        return np.inf, basis
+    ratios = np.maximum(squares / top, 0)
+    total = (ratios ** (order // 2)).sum()
+    shares = ratios ** (order // 2 - 1) / (top * total)
+    slopes = changed @ (vectors * shares[:, None]) @ vectors.swapaxes(1, 2)
+    local = (changed.swapaxes(1, 2) @ slopes - slopes @ changed.swapaxes(1, 2)).sum(0)
+    return float(np.log(top) / 2 + np.log(total) / order), inverse.T @ local
+
+
+def _minimise(matrices: Array, order: int, expired: Callable[[], bool]) -> Array:
+    """L-BFGS from the identity. SciPy's is not used, as this package needs only NumPy."""
+    basis = np.eye(matrices.shape[-1])
+    value, gradient = _objective(matrices, basis, order)
+    memory: list[tuple[Array, Array]] = []
+    scale = 1 / order
+    for _ in range(40):
+        direction = -_apply_inverse_hessian(memory, gradient, scale)
+        # A step that changes the basis by less than itself cannot make it singular.
+        direction *= 0.9 / max(0.9, float(np.linalg.norm(np.linalg.solve(basis, direction))))
+        slope = np.vdot(direction, gradient)
+        if not slope < -1e-16 or not np.isfinite(value):
+            break
+        for step in 0.25 ** np.arange(8):
+            if expired():
+                return basis
+            trial, trial_gradient = _objective(matrices, basis + step * direction, order)
+            if trial <= value + 1e-4 * step * slope:
+                break
+        else:
+            break
+        move, change = step * direction, trial_gradient - gradient
+        if np.vdot(move, change) > 0:
+            memory = [*memory[-7:], (move, change)]
+            scale = float(np.vdot(move, change) / np.vdot(change, change))
+        basis, value, gradient = basis + move, trial, trial_gradient
+    return basis
+
+
+def _apply_inverse_hessian(memory: list[tuple[Array, Array]], vector: Array, scale: float) -> Array:
+    if not memory:
+        return vector * scale
+    move, change = memory[-1]
+    curvature = np.vdot(move, change)
+    share = np.vdot(move, vector) / curvature
+    inner = _apply_inverse_hessian(memory[:-1], vector - share * change, scale)
+    result: Array = inner + (share - np.vdot(change, inner) / curvature) * move
+    return result

@@ -1,0 +1,179 @@
+"""A short first attempt, made for many families at once so that NumPy's overhead is shared.
+
+Most families have a short best product and a small polytope, and end here.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from barabanov_kernels.polytope.bodies import coordinates, polytope_body
+from barabanov_kernels.polytope.contours import polar_norm, sections
+from barabanov_kernels.polytope.ellipsoid import View
+from barabanov_kernels.polytope.goal import Answer, Goal
+from barabanov_kernels.polytope.hulls import Array, Growth, Hull, Outcome, Polytope, Start, Word
+from barabanov_kernels.polytope.rates import Rates, enclose_rates, leading_cycles
+from barabanov_kernels.polytope.rounding import euclidean_bounds, scale_down, scale_up, stretches
+from barabanov_kernels.polytope.scaling import ABSENT, balance, reachable
+from barabanov_kernels.polytope.splitting import looks_irreducible
+from barabanov_kernels.polytope.words import canonical, short_word_rates, short_words
+from barabanov_kernels.settings import RESIDUAL_GOAL
+from barabanov_kernels.solution import Status
+
+FIRST_WORK = 40_000_000
+# Seeds this small nearly always end up inside the hull, which makes its polar Barabanov's ball.
+SMALL_SEED = 2.0**-10
+
+
+@dataclass(slots=True)
+class Attempt:
+    """One family. Without an answer, `word` is the best product so far."""
+
+    word: Word = (0,)
+    answer: Answer | None = None
+    work: int = 0
+
+
+@dataclass(slots=True)
+class _Family:
+    attempt: Attempt
+    # The balanced matrices, transposed, so that a polytope's polar is the norm's ball.
+    transposes: Array
+    exponents: Array
+    shift: int
+    cone: bool
+    single: bool
+    euclidean: float = np.inf
+    lower: float = 0.0
+
+
+def first_pass(stack: Array, goal: Goal) -> list[Attempt]:
+    attempts = [Attempt() for _ in stack]
+    families = _prepare(stack, attempts, goal)
+    closed: list[tuple[_Family, Growth]] = []
+    by_norm: list[_Family] = []
+    while families and not goal.cancelled.is_set():
+        words = [family.attempt.word[::-1] for family in families]
+        rates = enclose_rates(np.array([family.transposes for family in families]), 0.0, words)
+        again = []
+        for row, family in enumerate(families):
+            family.lower = float(rates.low[row])
+            if family.single:
+                _conclude(family, float(rates.high[row]), {"kind": "single"}, goal)
+            elif _norm_suffices(family, goal):
+                by_norm.append(family)
+            elif growth := _start(family, rates, row, goal):
+                outcome = _grow(family.attempt, growth, goal)
+                if outcome == Outcome.CLOSED:
+                    closed.append((family, growth))
+                elif outcome == Outcome.BETTER_PRODUCT:
+                    again.append(family)
+        families = again
+    _conclude_by_norm(by_norm, goal)
+    for hull in Hull:
+        _conclude_by_polytope([pair for pair in closed if pair[1].start.hull == hull], goal)
+    return attempts
+
+
+def _prepare(stack: Array, attempts: list[Attempt], goal: Goal) -> list[_Family]:
+    """Balance the families that need no splitting, and find their best short products."""
+    largest = abs(stack).max(1)
+    rows = np.flatnonzero(reachable(largest > 0).all((1, 2)))
+    if not len(rows):
+        return []
+    stack, largest = stack[rows], largest[rows]
+    scales = balance(np.where(largest > 0, np.frexp(largest)[1], ABSENT))
+    balanced = np.ldexp(stack, scales.entry_exponents()[:, None])
+    single = (stack == stack[:, :1]).all((1, 2, 3))
+    plain = single | looks_irreducible(balanced)
+    # A cone's norm is Barabanov's on the positive orthant only.
+    cone = (stack.min((1, 2, 3)) >= 0) & (not goal.settings.contour_points)
+    best = short_word_rates(balanced).argmax(1)
+    transposes = np.ascontiguousarray(balanced.swapaxes(2, 3))
+    norms = np.sqrt(np.linalg.eigvalsh(transposes @ balanced).max((1, 2)))
+    words = short_words(stack.shape[1])
+    families = []
+    for k in np.flatnonzero(plain).tolist():
+        attempt = attempts[rows[k]]
+        attempt.word = words[best[k]]
+        scale = scales.exponents[k], int(scales.shifts[k])
+        families.append(_Family(attempt, transposes[k], *scale, cone[k], single[k], norms[k]))
+    return families
+
+
+def _norm_suffices(family: _Family, goal: Goal) -> bool:
+    threshold = goal.settings.threshold
+    above = threshold is not None and scale_down(family.lower, family.shift) >= threshold
+    return above or family.euclidean <= _level(family, goal)
+
+
+def _level(family: _Family, goal: Goal) -> float:
+    level = goal.level(family.lower, family.shift)
+    if goal.settings.contour_points and goal.settings.threshold is None:
+        return min(level, family.lower * (1 + 0.9 * RESIDUAL_GOAL))
+    return level
+
+
+def _start(family: _Family, rates: Rates, row: int, goal: Goal) -> Growth | None:
+    level, estimate = _level(family, goal), float(rates.estimate[row])
+    if not estimate - family.lower < 0.1 * (level - family.lower) or family.lower < 1e-30:
+        return None  # the rate needs more than floating point
+    values = rates.values[row]
+    hull = Hull.CONE if family.cone else Hull.REAL
+    if not family.cone and values[abs(values).argmax()].imag:
+        hull = Hull.COMPLEX
+    cycles = leading_cycles(family.transposes, family.attempt.word[::-1], rates, row, hull)
+    bar = estimate + max(min(level - estimate, 1e-6 * estimate) / 8, 1e-14 * estimate)
+    return goal.growth(Start(hull, family.transposes, level, bar, SMALL_SEED, cycles))
+
+
+def _grow(attempt: Attempt, growth: Growth, goal: Goal) -> Outcome:
+    allowed = min(FIRST_WORK, int(goal.seconds * 1e8)) - attempt.work
+    if allowed <= 0 or goal.cancelled.is_set():
+        return Outcome.PAUSED
+    outcome = growth.advance(allowed)
+    attempt.work += growth.work + 100_000
+    if outcome == Outcome.BETTER_PRODUCT:
+        word = canonical(growth.word()[::-1])
+        if word == attempt.word:
+            return Outcome.PAUSED
+        attempt.word = word
+    return outcome
+
+
+def _conclude(family: _Family, upper: float, body: dict[str, object], goal: Goal) -> Answer | None:
+    lower, upper = scale_down(family.lower, family.shift), scale_up(upper, family.shift)
+    if goal.status(lower, upper) == Status.LIMIT:
+        return None
+    full = body | coordinates(family.exponents) if goal.settings.certificate else None
+    attempt = family.attempt
+    attempt.answer = Answer(lower, upper, attempt.word, full, [(lower, upper)], bool(family.single))
+    return attempt.answer
+
+
+def _conclude_by_norm(families: list[_Family], goal: Goal) -> None:
+    if not families:
+        return
+    bounds = euclidean_bounds(np.array([family.transposes for family in families]), 0.0)
+    for family, upper in zip(families, bounds.tolist(), strict=True):
+        answer = _conclude(family, upper, {"kind": "euclidean"}, goal)
+        if answer and goal.needs_contour(answer):
+            family.attempt.answer = None
+
+
+def _conclude_by_polytope(closed: list[tuple[_Family, Growth]], goal: Goal) -> None:
+    if not closed:
+        return
+    polytopes: list[Polytope] = [growth.polytope() for _, growth in closed]
+    bounds = stretches(np.array([family.transposes for family, _ in closed]), 0.0, polytopes)
+    for (family, growth), polytope, upper in zip(closed, polytopes, bounds.tolist(), strict=True):
+        body = {}
+        if goal.settings.certificate:
+            body = polytope_body(polytope, family.shift, transposed=True)
+        answer = _conclude(family, upper, body, goal)
+        if answer and goal.needs_contour(answer):
+            norm = polar_norm(growth, polytope, upper, View(family.transposes))
+            answer.contour = sections(norm, family.exponents, goal.settings.contour_points)
+            answer.residual = norm.spread / family.lower
+            if answer.residual > RESIDUAL_GOAL:
+                family.attempt.answer = None

@@ -1,0 +1,80 @@
+"""When a family is finished, how long it may take, and what is known of it at the end."""
+
+import math
+import threading
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from barabanov_kernels.polytope.hulls import Array, Growth, Word
+from barabanov_kernels.polytope.rounding import scale_down
+from barabanov_kernels.settings import Settings
+from barabanov_kernels.solution import Reason, Status
+
+DEFAULT_SECONDS = 20.0
+Body = dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Goal:
+    """What is shared by all families of one call. Setting `cancelled` ends all their clocks."""
+
+    settings: Settings
+    growth: type[Growth]
+    cancelled: threading.Event = field(default_factory=threading.Event)
+
+    @property
+    def seconds(self) -> float:
+        return self.settings.time_limit or DEFAULT_SECONDS
+
+    @property
+    def accuracy(self) -> float:
+        """The share of a product's rate that its enclosure may give away."""
+        return min(self.settings.tol or 1e-11, 1e-6) / 32
+
+    def status(self, lower: float, upper: float) -> Status:
+        """LIMIT while there is more to do."""
+        settings = self.settings
+        if upper - lower <= max(settings.atol, settings.tol * lower):
+            return Status.CONVERGED
+        if settings.threshold is not None and not lower < settings.threshold <= upper:
+            return Status.DECIDED
+        return Status.LIMIT
+
+    def needs_contour(self, answer: "Answer") -> bool:
+        decided = self.status(answer.lower, answer.upper) == Status.DECIDED
+        return self.settings.contour_points > 0 and not decided and not answer.reducible
+
+    def level(self, lower: float, shift: int) -> float:
+        """An upper bound that would finish the family, with room for rounding, over 2^shift."""
+        settings = self.settings
+        gap = max(settings.tol * lower, scale_down(settings.atol, -shift))
+        if settings.threshold is not None:
+            gap = max(gap, scale_down(settings.threshold, -shift) - lower)
+        share = 0.9 if gap > 1e-8 * lower else 0.4
+        return min(lower + max(share * gap, 1e-13 * lower), 1e100)
+
+
+class Clock:
+    """Call it to learn whether the time is over."""
+
+    def __init__(self, goal: Goal, deadline: float) -> None:
+        self._cancelled = goal.cancelled
+        self.deadline = deadline
+
+    def __call__(self) -> bool:
+        return time.monotonic() >= self.deadline or self._cancelled.is_set()
+
+
+@dataclass(slots=True)
+class Answer:
+    lower: float
+    upper: float
+    word: Word
+    body: Body | None
+    history: list[tuple[float, float]]
+    reducible: bool = False
+    # Applies only if the bounds leave the status at LIMIT.
+    reason: Reason = Reason.PRECISION
+    contour: Array | None = None
+    residual: float = math.nan

@@ -1,0 +1,97 @@
+"""Products of matrices: their canonical names, and searches for those that grow fastest."""
+
+import itertools
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from barabanov_kernels.polytope.hulls import Array, Word
+
+
+def canonical(word: Word) -> Word:
+    """The least rotation of the shortest word of which this one is a power."""
+    length = len(word)
+    period = next(p for p in range(1, length + 1) if word[p:] + word[:p] == word)
+    return min(word[k:period] + word[:k] for k in range(period))
+
+
+def eigenpairs(matrices: Array) -> tuple[Array, Array]:
+    """Complex eigenvalues and eigenvectors of a stack; 0 and unit vectors where LAPACK fails."""
+    try:
+        values, vectors = np.linalg.eig(matrices)
+    except np.linalg.LinAlgError:
+        if len(matrices) > 1:
+            parts = [eigenpairs(matrix[None]) for matrix in matrices]
+            return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
+        values, vectors = np.zeros(matrices.shape[:2]), np.eye(matrices.shape[1])[None]
+    return values.astype(complex), vectors.astype(complex)
+
+
+def spectral_radii(matrices: Array) -> Array:
+    """Estimates for a stack; 0 where LAPACK fails."""
+    try:
+        values = np.linalg.eigvals(matrices)
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.zeros(1)
+        return np.concatenate([spectral_radii(matrix[None]) for matrix in matrices])
+    radii: Array = np.hypot(values.real, values.imag).max(-1)
+    return radii
+
+
+def inverses(matrices: Array) -> Array:
+    """Approximate inverses of a stack; the identity stands in for that of a singular matrix."""
+    regular = np.isfinite(np.linalg.slogdet(matrices).logabsdet)
+    return np.linalg.inv(np.where(regular[:, None, None], matrices, np.eye(matrices.shape[-1])))
+
+
+@cache
+def short_words(letters: int) -> list[Word]:
+    """All canonical words up to the length at which they become many, shortest first."""
+    words: list[Word] = [(letter,) for letter in range(letters)]
+    for length in range(2, 5):
+        if letters**length <= 27:
+            everything = itertools.product(range(letters), repeat=length)
+            words += [word for word in everything if canonical(word) == word]
+    return words
+
+
+def short_word_rates(stack: Array) -> Array:
+    """Estimated growth rates (family, word) of the short words; of equal ones the first leads."""
+    count, letters, size, _ = stack.shape
+    words = short_words(letters)
+    products = np.empty((count, len(words), size, size))
+    for column, word in enumerate(words):
+        product = stack[:, word[0]]
+        for letter in word[1:]:
+            product = stack[:, letter] @ product
+        products[:, column] = product
+    radii = spectral_radii(products.reshape(-1, size, size)).reshape(count, -1)
+    lengths = np.array([len(word) for word in words])
+    rates: Array = radii ** (1 / lengths) * (1 - 1e-14 * np.log2(np.arange(1, len(words) + 1)))
+    return rates
+
+
+def beam_search(matrices: Array, width: int, depth: int) -> Iterator[tuple[float, Word]]:
+    """For each length, a promising word and its estimated rate, among the `width` largest."""
+    letters, size, _ = matrices.shape
+    products, log_scale = np.eye(size)[None], 0.0
+    words: Array = np.zeros((1, 0), np.int32)
+    for length in range(1, depth + 1):
+        children = (matrices[None] @ products[:, None]).reshape(-1, size, size)
+        norms = np.linalg.norm(children, axis=(1, 2))
+        order = np.argsort(-norms, kind="stable")
+        largest = norms[order[0]]
+        if not largest > 0:
+            return
+        # Equal norms nearly always mean equal products, which would crowd out the rest.
+        kept = order[np.diff(norms[order], prepend=np.inf) < -1e-14 * largest][:width]
+        products, log_scale = children[kept] / largest, log_scale + np.log(largest)
+        words = np.column_stack([words[kept // letters], kept % letters])
+        # The norm of the 16th power ranks them far more cheaply than eigenvalues would.
+        powers = np.linalg.matrix_power(products, 16)
+        best = np.argsort(-np.linalg.norm(powers, axis=(1, 2)), kind="stable")[: 2 + width // 64]
+        radii = spectral_radii(products[best])
+        rate = np.exp((np.log(radii.max()) + log_scale) / length)
+        yield float(rate), tuple(words[best[radii.argmax()]].tolist())
