@@ -12,10 +12,14 @@ from barabanov_kernels.settings import RESIDUAL_GOAL, Averaging, Method, Setting
 from barabanov_kernels.solution import Backend
 
 # Default budgets. Nodes are counted per half turn, work in images of a node or vertex.
-MAX_NODES = 1 << 18
+MAX_NODES = 1 << 20
 MAX_VERTICES = 1 << 16
-GRID_WORK = 1 << 26
+GRID_WORK = 1 << 27
 POLYGON_WORK = 1 << 19
+# After a polygon the grid is only a second chance, and gets this fraction of its budgets.
+_SECOND_CHANCE = 16
+# Past this many matrices in a family, the work allowed grows in proportion.
+_MATRICES_BUDGETED = 8
 DEFAULT_ITERATIONS = 20_000
 UNLIMITED_WORK = 1 << 62
 
@@ -90,11 +94,19 @@ def fixed_nodes(settings: Settings) -> int:
     return 0 if settings.nodes is None else 2 * -(-settings.nodes // 4)
 
 
+def _on_polygons(settings: Settings) -> bool:
+    return settings.method in ("auto", "polytope") and settings.nodes is None
+
+
+def _grid_budget(settings: Settings, whole: int) -> int:
+    return whole // _SECOND_CHANCE if _on_polygons(settings) else whole
+
+
 def full_room(settings: Settings, work: int = UNLIMITED_WORK) -> Room:
     """Room for all that the budgets allow, so that no family is passed on for space."""
-    on_polygons = settings.method in ("auto", "polytope") and settings.nodes is None
+    on_polygons = _on_polygons(settings)
     return Room(
-        nodes=fixed_nodes(settings) or MAX_NODES,
+        nodes=fixed_nodes(settings) or _grid_budget(settings, MAX_NODES),
         vertices=MAX_VERTICES if on_polygons else 0,
         word=MAX_VERTICES if on_polygons else _LONGEST_TRAJECTORY,
         # A step that ends one stage's budget can be followed by the first of the next.
@@ -135,6 +147,7 @@ def make_batch(
     real_capacity: int,
 ) -> NDArray[np.void]:
     method = "mr" if settings.nodes is not None and settings.method == "auto" else settings.method
+    shares = -(-matrix_count // _MATRICES_BUDGETED)
     row = (
         *addresses,
         *(task_count, tasks_per_claim, matrix_count, letter_capacity, real_capacity),
@@ -143,7 +156,8 @@ def make_batch(
         *(fixed_nodes(settings), settings.contour_points, settings.max_iterations or 0, backend),
         *(settings.tol, settings.atol, settings.threshold or 0, settings.relaxation),
         *(settings.time_limit or 0, RESIDUAL_GOAL),
-        *(MAX_NODES, MAX_VERTICES, GRID_WORK, POLYGON_WORK),
+        *(_grid_budget(settings, MAX_NODES), MAX_VERTICES),
+        *(shares * _grid_budget(settings, GRID_WORK), shares * POLYGON_WORK),
         *(room.nodes, room.vertices, room.word, room.history, room.work),
         *layout(room, matrix_count),
     )

@@ -17,7 +17,7 @@ from barabanov_kernels.solution import Backend, Solution
 _MOST_MATRICES_INLINE = 64
 _INLINE_WORK = 1 << 15
 _LETTER_SLAB = 1024
-_MOST_SCRATCH_KEPT = 16 << 20
+_MOST_SCRATCH_KEPT = 32 << 20
 
 _this_thread = threading.local()
 

@@ -63,7 +63,7 @@ OUTLINE bool offer_nilpotent(Family& f) {
 INLINE bool all_keep_line(const Family& f, Point v) {
     for (int i = 0; i < f.count; ++i) {
         const Matrix m = f.matrices[i];
-        const Point terms = Matrix{fabs(m.a), fabs(m.b), fabs(m.c), fabs(m.d)} * Point{fabs(v.x), fabs(v.y)};
+        const Point terms = absolute(m) * Point{fabs(v.x), fabs(v.y)};
         if (fabs(cross(v, m * v)) > 64 * kUnit * (fabs(v.x) * terms.y + fabs(v.y) * terms.x)) return false;
     }
     return true;
@@ -117,5 +117,7 @@ INLINE bool apply_closed_forms(Family& f) {
     if (f.lower == 0 && offer_nilpotent(f)) return true;
     if (decided(f) && !converged(f)) return true;
     offer_invariant_line(f);
-    return f.passed_on || (settled(f) && (f.reducible || !(f.batch->fixed_nodes || wants_contour(f))));
+    if (f.batch->fixed_nodes) return f.passed_on || (f.reducible && settled(f));
+    if (!finished(f)) offer_ellipse(f);
+    return finished(f);
 }

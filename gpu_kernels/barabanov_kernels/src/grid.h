@@ -38,46 +38,48 @@ INLINE Range<Real> range_over(int nodes, Value value) {
     return {from_bits(team_min(low)), from_bits(team_max(high))};
 }
 
-// h times the norm at (x, y), in `Real` arithmetic. Locating the point takes one division.
+// The norm at (x, y), in `Real` arithmetic. Locating the point takes one division.
 template <class Real, class Stored>
-INLINE Real norm_at(const Stored* __restrict norm, Real h, Real x, Real y) {
+INLINE Real norm_at(const Stored* norm, Real h, Real x, Real y) {
     const Real size = magnitude(x) + magnitude(y) + Real(0x1p-100);
     const Real place = h - h * ((y < 0 ? -x : x) / size);
     const int cell = (int)place;
-    const Real left = norm[cell], right = norm[cell + 1];
+    const Real left = norm[cell], right = (norm + 1)[cell];
     return size * (left + (place - cell) * (right - left));
 }
 
-// The norm of the image under `m` of the point `place` nodes along the diamond.
-template <class Real, class Stored>
-struct ImageNorm {
-    const Stored* __restrict norm;
+// A matrix applied to points of the diamond.
+template <class Real>
+struct NodeMap {
     Real h, a, b, c, d;
 
-    METHOD ImageNorm(const Grid<Stored>& grid, Matrix m) : norm(grid.norm), h(grid.nodes / 2) {
-        m = (2.0 / grid.nodes) * m;
-        a = m.a, b = m.b, c = m.c, d = m.d;
-    }
-    METHOD Real operator()(Real place) const {
+    METHOD NodeMap(int nodes, Matrix m) : h(nodes / 2), a(m.a), b(m.b), c(m.c), d(m.d) {}
+
+    // The norm of the image of the point `place` nodes along the diamond.
+    template <class Stored>
+    METHOD Real image_norm(const Stored* norm, Real place) const {
         const Real x = h - place, y = h - magnitude(x);
-        return norm_at(norm, h, a * x + b * y, c * x + d * y);
+        return norm_at(norm, h, a * x + b * y, c * x + d * y) * (1 / h);
     }
 };
 
 // Sets pushed[j] to max_i |A_i x| for the point x that lies `offset` past node j.
+// It is not inlined because compilers then forget __restrict, and leave the loop scalar.
 template <class Real>
-INLINE void push(const Grid<Real>& grid, const Family& f, Real offset, Real* __restrict pushed) {
-    FOR_LANES(j, grid.nodes) pushed[j] = 0;
+OUTLINE void push(const Real* __restrict norm, Real* __restrict pushed, int nodes, const Family& f, Real offset) {
     for (int i = 0; i < f.count; ++i) {
-        const ImageNorm<Real, Real> image_norm(grid, f.frame.matrices[i]);
-        FOR_LANES(j, grid.nodes) pushed[j] = larger(image_norm(j + offset), pushed[j]);
+        const NodeMap<Real> map(nodes, f.frame.matrices[i]);
+        if (i == 0)
+            FOR_LANES(j, nodes) pushed[j] = map.image_norm(norm, j + offset);
+        else
+            FOR_LANES(j, nodes) pushed[j] = larger(map.image_norm(norm, j + offset), pushed[j]);
     }
 }
 
 // LR1 and MR1: the estimates rho-_n and rho+_n, the extremes of max_i |A_i x| / |x| over the nodes.
 template <class Real>
 INLINE Range<Real> estimate(const Grid<Real>& grid, const Family& f) {
-    push(grid, f, Real(0), grid.pushed);
+    push(grid.norm, grid.pushed, grid.nodes, f, Real(0));
     return range_over<Real>(grid.nodes, [&](int j) { return grid.pushed[j] / grid.norm[j]; });
 }
 
@@ -86,7 +88,7 @@ template <class Real, class Value>
 INLINE void set_norm(const Grid<Real>& grid, Value value) {
     // Where no Barabanov norm exists the iterates degenerate. Any positive values still give bounds.
     const Real least = sizeof(Real) == 4 ? 0x1p-30 : 0x1p-120;
-    Real* __restrict norm = grid.norm;
+    Real* norm = grid.norm;
     barrier();
     FOR_LANES(j, grid.nodes) norm[j] = clamp(Real(value(j)), least, 1 / least);
     if (lane() == 0) norm[grid.nodes] = norm[grid.nodes + 1] = norm[0];
@@ -117,8 +119,8 @@ template <class Real>
 INLINE double stretch_above(const Grid<Real>& grid, const Family& f) {
     double stretch = 0;
     for (int i = 0; i < f.count; ++i) {
-        const ImageNorm<double, Real> image_norm(grid, f.frame.matrices[i]);
-        const auto ratio = [&](int j) { return fabs(image_norm(j) / grid.norm[j]); };
+        const NodeMap<double> map(grid.nodes, f.frame.matrices[i]);
+        const auto ratio = [&](int j) { return fabs(map.image_norm(grid.norm, j) / grid.norm[j]); };
         stretch = larger(range_over<double>(grid.nodes, ratio).high, stretch);
     }
     // The point that norm_at locates is within 2 error + 32u largest + 2^-99 of the true image in the
@@ -131,8 +133,8 @@ INLINE double stretch_above(const Grid<Real>& grid, const Family& f) {
 // The least of max_i |A_i x| / |x| between the nodes too, from below. Along a chord the numerator
 // is convex, so it sags nowhere by more than twice its sag in the middle. Needs a fresh `pushed`.
 template <class Real>
-INLINE double least_stretch(const Grid<Real>& grid, const Family& f, Real* __restrict middle) {
-    push(grid, f, Real(0.5), middle);
+INLINE double least_stretch(const Grid<Real>& grid, const Family& f, Real* middle) {
+    push(grid.norm, middle, grid.nodes, f, Real(0.5));
     once([&] { grid.pushed[grid.nodes] = grid.pushed[0]; });
     const Real *pushed = grid.pushed, *norm = grid.norm;
     return range_over<Real>(grid.nodes, [&](int j) {

@@ -26,6 +26,8 @@ INLINE Point operator*(Matrix m, Point p) { return {m.a * p.x + m.b * p.y, m.c *
 INLINE Matrix operator*(Matrix m, Matrix n) {
     return {m.a * n.a + m.b * n.c, m.a * n.b + m.b * n.d, m.c * n.a + m.d * n.c, m.c * n.b + m.d * n.d};
 }
+INLINE Matrix operator+(Matrix m, Matrix n) { return {m.a + n.a, m.b + n.b, m.c + n.c, m.d + n.d}; }
+INLINE Matrix absolute(Matrix m) { return {fabs(m.a), fabs(m.b), fabs(m.c), fabs(m.d)}; }
 INLINE Matrix transposed(Matrix m) { return {m.a, m.c, m.b, m.d}; }
 INLINE double largest_entry(Matrix m) {
     return larger(larger(fabs(m.a), fabs(m.b)), larger(fabs(m.c), fabs(m.d)));

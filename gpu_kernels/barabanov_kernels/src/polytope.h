@@ -8,9 +8,7 @@
 // The share of the allowed gap that growth may use. The rest is for rounding.
 constexpr double kGapUsed = 0.75, kGapIgnored = 0.05;
 // Reading an ancestor costs about this many times less than adding a vertex.
-constexpr int kAncestorsPerVertex = 8;
-// Up to this many vertices, starting over from a better product is cheaper than carrying on.
-constexpr int kRestartBelow = 64;
+constexpr int kAncestorsPerVertex = 4;
 
 struct Growth {
     Polygon polygon;
@@ -19,7 +17,7 @@ struct Growth {
     double farthest;  // the largest such factor in this generation
     int credit;       // ancestors that the vertices added since the last reading have paid for
     Point cycle_gap;  // by how much the best product's orbit misses its start
-    bool from_cycle;  // the polygon grew from that orbit alone
+    bool current;     // the polygon grew from the product that is still the best
 };
 
 INLINE Polygon polygon_in_scratch(const Family& f) {
@@ -77,7 +75,6 @@ INLINE void plant(Growth& growth, const Family& f, double width) {
     root.parent = polygon.vertex_count - 1, root.letter = f.word[0], root.depth = length;
     z = shrink * (transposed(matrices[f.word[0]]) * z);
     growth.cycle_gap = (z.x * start.x + z.y * start.y < 0 ? -z : z) - start;
-    growth.from_cycle = true;
     growth.credit = 0;
 }
 
@@ -94,8 +91,8 @@ INLINE bool offer_ancestry(Family& f, const Polygon& polygon, int id) {
 INLINE bool add_images(Growth& growth, Family& f, int id) {
     Polygon& polygon = growth.polygon;
     const Vertex vertex = polygon.vertices[id];
+    f.work += f.count;
     const Point source = (1 / growth.gamma) * vertex.at;
-    bool improved = false;
     for (int i = 0; i < f.count && has_room_for(f, polygon.vertex_count + 1); ++i) {
         const Point image = transposed(f.frame.matrices[i]) * source;
         const double reach = add_if_beyond(polygon, image, growth.ignored, id, i, vertex.depth + 1);
@@ -103,47 +100,45 @@ INLINE bool add_images(Growth& growth, Family& f, int id) {
         growth.farthest = larger(reach, growth.farthest);
         if ((growth.credit += kAncestorsPerVertex) <= vertex.depth) continue;
         growth.credit = 0;
-        improved |= offer_ancestry(f, polygon, polygon.vertex_count - 1);
+        if (offer_ancestry(f, polygon, polygon.vertex_count - 1)) return true;
     }
-    f.work += f.count;
+    return false;
+}
+
+// Adds the images of the vertices from `first` up to `end`, as one step. Returns as add_images does.
+INLINE bool add_generation(Growth& growth, Family& f, int first, int end, int64 work_limit) {
+    bool improved = false;
+    growth.farthest = 1;
+    for (int id = first; id < end && !improved && !f.reason && !f.passed_on; ++id) {
+        improved = growth.polygon.vertices[id].on_hull && add_images(growth, f, id);
+        if (f.work > work_limit) f.reason = kVertices;
+        if (id % 256 == 255 || f.count > 256) check_clock(f);
+    }
+    count_step(f, f.lower * f.frame.gain, growth.farthest * growth.gamma);
+    if (f.iterations % 16 == 0) check_clock(f);
     return improved;
 }
 
-// Adds images, a generation a step, until none sticks out or a budget ends.
-OUTLINE void grow(Growth& growth, Family& f, double least_gap, bool for_contour, int64 work_limit) {
+// Adds images until none sticks out or a budget ends, starting over from each better product.
+INLINE void grow(Growth& growth, Family& f, double least_gap, bool for_contour, int64 work_limit) {
     Polygon& polygon = growth.polygon;
     const bool contour_alone = for_contour && converged(f);
-    bool restart = true, sliver_due = true;
-    int next = 1;
-    while (restart || next < polygon.vertex_count || sliver_due) {
-        if (restart) {
-            if (!has_room_for(f, f.word_length + 1)) return;
-            aim(growth, f, least_gap, for_contour);
-            plant(growth, f, contour_alone ? 1e-12 : smaller(1e-14 / (growth.ignored - 1), 0.25));
-            next = 1, restart = false, sliver_due = true;
-        }
-        growth.farthest = 1;
-        int end = polygon.vertex_count;
+    bool improved = true;
+    while (improved && !f.reason && (for_contour || !decided(f)) && has_room_for(f, f.word_length + 1)) {
+        aim(growth, f, least_gap, for_contour);
+        plant(growth, f, contour_alone ? 1e-12 : smaller(1e-14 / (growth.ignored - 1), 0.25));
+        improved = false;
         // The sliver, vertex 0, comes last: by then it is nearly always hidden.
-        const bool sliver_now = next == end;
-        if (sliver_now) next = 0, end = 1, sliver_due = false;
-        const int resume = polygon.vertex_count;
-        for (; next < end && !restart && !f.reason && !f.passed_on; ++next) {
-            if (polygon.vertices[next].on_hull && add_images(growth, f, next)) {
-                if (decided(f) && !for_contour) return;
-                restart = polygon.vertex_count < kRestartBelow || contour_alone;
-                growth.from_cycle = false;
-                aim(growth, f, least_gap, for_contour);
-            }
-            if (f.work > work_limit) f.reason = kVertices;
-            if (next % 256 == 255 || f.count > 256) check_clock(f);
+        bool sliver_due = true;
+        for (int next = 1; !improved && !f.reason && !f.passed_on;) {
+            const int end = polygon.vertex_count;
+            const bool only_sliver = next == end;
+            if (only_sliver && !(sliver_due && polygon.vertices[0].on_hull)) break;
+            improved = add_generation(growth, f, only_sliver ? 0 : next, only_sliver ? 1 : end, work_limit);
+            next = end, sliver_due &= !only_sliver;
         }
-        if (sliver_now) next = resume;
-        sliver_due = sliver_due && polygon.vertices[0].on_hull;
-        count_step(f, f.lower * f.frame.gain, growth.farthest * growth.gamma);
-        if (f.iterations % 16 == 0) check_clock(f);
-        if (f.reason || f.passed_on) return;
     }
+    growth.current = !improved;
 }
 
 // Returns the polygon's bound, in the frame's units.

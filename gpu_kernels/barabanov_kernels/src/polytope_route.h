@@ -1,4 +1,4 @@
-// Takes one family through the polytope method: an ellipse, else a polygon, then the contour.
+// Takes one family through the polytope method: a polygon, then its contour.
 #pragma once
 #include "closed_forms.h"
 #include "polytope.h"
@@ -18,11 +18,11 @@ INLINE void offer_polar_contour(Family& f, double residual, int count, Corner co
     });
 }
 
-// If the polygon grew from the orbit alone, each corner is an image of a point that all but lies
+// Once the sliver is hidden, each corner is an image of a point that all but lies
 // in it, divided by at least the lower bound. Then no vector is stretched by much less than that.
-INLINE bool offer_orbit_contour(Family& f, const Growth& growth, double stretch) {
+OUTLINE bool offer_orbit_contour(Family& f, const Growth& growth, double stretch) {
     const Polygon& polygon = growth.polygon;
-    if (!growth.from_cycle || polygon.vertices[0].on_hull) return false;
+    if (!growth.current || polygon.vertices[0].on_hull) return false;
     const double lower = f.lower * f.frame.gain;
     const double residual = stretch / lower - 1 / (growth.ignored + gauge(polygon, growth.cycle_gap));
     if (!(residual <= f.batch->residual_goal)) return false;
@@ -70,7 +70,7 @@ OUTLINE void shrink_to_contour(Family& f, Polygon& polygon, int64 work_limit) {
 }
 
 // Grows a polygon within a fresh share of the work budget, and returns its bound.
-INLINE double run_polygon(Family& f, Growth& growth, double least_gap, bool for_contour, int share) {
+OUTLINE double run_polygon(Family& f, Growth& growth, double least_gap, bool for_contour, int share) {
     f.reason = kNoReason;
     growth.polygon.size = 0;
     grow(growth, f, least_gap, for_contour, f.work + f.batch->polygon_work / share);
@@ -78,11 +78,21 @@ INLINE double run_polygon(Family& f, Growth& growth, double least_gap, bool for_
     return offer_polygon(f, growth.polygon);
 }
 
+// The best product is most often a power of the best matrix, times one other. Trying those first
+// saves polygons that would be started and dropped.
+INLINE void offer_short_products(Family& f) {
+    const int best = f.word[0], length = 8;
+    for (int k = 1; k < length; ++k) f.candidate[k] = best;
+    for (int other = 0; other < f.count; ++other) {
+        f.candidate[0] = other;
+        if (other != best) offer_prefixes(f, f.candidate, length);
+    }
+}
+
 INLINE void solve_by_polytope(Family& f) {
-    offer_ellipse(f);
-    if (finished(f)) return;
     // Polygons do not care about the basis; only their rounding errors do.
-    if (f.frame.largest > 8 * f.lower || tolerance(f) < 1e-8 * f.lower) use_round_basis(f);
+    use_round_basis(f);
+    offer_short_products(f);
 
     Growth growth;
     growth.polygon = polygon_in_scratch(f);

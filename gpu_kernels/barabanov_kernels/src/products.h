@@ -2,51 +2,55 @@
 #pragma once
 #include "family.h"
 
-// The matrices within `radius`, in the spectral norm, of `middle`, times 2^exponent.
-struct Ball {
-    Matrix middle;
-    double norm, radius;
-    int exponent;
+// The matrices whose entries lie within `radius` of those of `middle`, times 2^exponent.
+struct Enclosure {
+    Matrix middle, radius;
+    int64 exponent;
 };
 
-INLINE Ball make_ball(Matrix m, double radius, int exponent) {
-    const double norm = above(sqrt(m.a * m.a + m.b * m.b + m.c * m.c + m.d * m.d) + kRootOfUnderflow, 5);
-    radius += kRootOfUnderflow;
-    const int shift = exponent_of(norm + radius);
-    if (shift > -64 && shift < 64) return {m, norm, radius, exponent};
+// Encloses the products of `known` with any matrix whose entries lie within `error` of m's:
+// the radius becomes (|m| + error) radius + (error + 2u |m|) |middle|.
+INLINE Enclosure multiply(Matrix m, double error, const Enclosure& known) {
+    const Matrix size = absolute(m), errors = {error, error, error, error};
+    const Matrix spread = (size + errors) * known.radius + (errors + 2 * kUnit * size) * absolute(known.middle);
+    const Matrix middle = m * known.middle;
+    const int shift = clamp(exponent_of(largest_entry(middle) + largest_entry(spread)), -400, 400);
     const double factor = power_of_two(-shift);
-    return {factor * m, factor * norm, factor * radius + kRootOfUnderflow, exponent + shift};
+    const Matrix floor = {kRootOfUnderflow, kRootOfUnderflow, kRootOfUnderflow, kRootOfUnderflow};
+    return {factor * middle, above(factor, 8) * spread + floor, known.exponent + shift};
 }
 
-// |PQ - fl(MN)| <= |M| s + r |N| + r s + 2u (1 + u) |M| |N|, with Frobenius norms for M and N.
-INLINE Ball operator*(const Ball& m, const Ball& n) {
-    const double radius = m.norm * n.radius + m.radius * (n.norm + n.radius) + 2 * kUnit * m.norm * n.norm;
-    return make_ball(m.middle * n.middle, above(radius, 8), m.exponent + n.exponent);
-}
-
-// rho >= (|trace| + sqrt(max(discriminant, 0))) / 2 throughout the ball, where each entry moves by
-// at most r, the trace by 2r, and the discriminant by 4r (|a - d| + |b| + |c|) + 8r^2.
-INLINE double radius_below(const Ball& ball) {
-    const Matrix m = ball.middle;
-    const double r = ball.radius;
+// rho >= (|trace| + sqrt(max(discriminant, 0))) / 2 throughout the enclosure. If each entry moves by
+// at most r, the trace moves by 2r and the discriminant by 4r (|a - d| + |b| + |c|) + 8r^2.
+INLINE double radius_below(const Enclosure& enclosure) {
+    const Matrix m = enclosure.middle;
+    const double r = largest_entry(enclosure.radius);
     const Discriminant split = discriminant(m);
     const double spread = above(4 * r * (fabs(m.a - m.d) + fabs(m.b) + fabs(m.c) + 2 * r) + split.error, 6);
     const double trace = below(fabs(m.a + m.d), 1) - 2 * r;
     return below((larger(trace, 0.0) + sqrt(larger(split.value - spread, 0.0))) / 2, 3);
 }
 
-// A lower bound on the growth rate of a word, in the frame's units. Multiplying by halves keeps
-// the error polynomial in the length; letter by letter it would grow exponentially.
+// A lower bound on the growth rate of a word, in the frame's units.
+//
+// Entrywise errors grow exponentially under rotations, but not under triangular matrices. So each
+// factor is taken as Q'^-1 B Q, where the rotation Q' follows Q's first column through B (Lohner).
+// The last Q' is the identity again, so the product is unchanged.
 OUTLINE double growth_below(const Frame& frame, const int* word, int length) {
-    Ball pending[20];  // products of 2^k letters, as the bits of the number of letters read
-    int depth = 0;
-    for (int read = 1; read <= length; ++read) {
-        Ball later = make_ball(frame.matrices[word[read - 1]], above(2 * frame.error, 1), 0);
-        for (int bits = read; depth > 0 && (bits % 2 == 0 || read == length); bits /= 2)
-            later = later * pending[--depth];
-        pending[depth++] = later;
+    // Q is orthogonal to within 8u. Taking its transpose for its inverse costs 16u of the largest
+    // entry, and the two multiplications 8u.
+    const double error = above(2 * frame.error + 28 * kUnit * frame.largest, 12);
+    const Matrix identity = {1, 0, 0, 1};
+    Enclosure product = {identity, {0, 0, 0, 0}, 0};
+    Matrix turn = identity;
+    for (int k = 0; k < length; ++k) {
+        const Matrix moved = frame.matrices[word[k]] * turn;
+        const double size = sqrt(moved.a * moved.a + moved.c * moved.c);
+        const bool follow = k + 1 < length && size > 0x1p-400;
+        turn = follow ? (1 / size) * Matrix{moved.a, -moved.c, moved.c, moved.a} : identity;
+        product = multiply(transposed(turn) * moved, error, product);
     }
-    return root_below(radius_below(pending[0]), pending[0].exponent, length);
+    return root_below(radius_below(product), product.exponent, length);
 }
 
 // Where the least rotation of a word starts, and the length of the word that it is a power of.

@@ -27,22 +27,23 @@ struct GridMemory {
 // Follows x -> argmax_i |A_i x| from the node that is stretched most. The switching soon repeats,
 // and its period is the best product long before the lower estimate gets there.
 template <class Real>
-INLINE void search_products(Family& f, const Grid<Real>& grid, Real high, int length) {
-    unsigned node = 0;
-    FOR_LANES(j, grid.nodes) node = larger(grid.pushed[j] / grid.norm[j] == high ? (unsigned)j : 0u, node);
-    node = team_max(node);
+OUTLINE void search_products(Family& f, const Grid<Real>& grid, Real high, int length) {
+    const auto if_highest = [&](int j) { return Real(j) * (grid.pushed[j] / grid.norm[j] == high); };
+    const double node = range_over<Real>(grid.nodes, if_highest).high;
     once([&] {
         if (length > f.batch->word_room) return (void)(f.passed_on = true);
         const double h = grid.nodes / 2;
         Point x = {h - node, h - fabs(h - node)};
         for (int step = 0; step < length; ++step) {
             double best = -1;
-            Point chosen = x;
+            int letter = 0;
             for (int i = 0; i < f.count; ++i) {
                 const Point image = f.frame.matrices[i] * x;
                 const double norm = norm_at(grid.norm, h, image.x, image.y);
-                if (norm > best) best = norm, chosen = image, f.candidate[step] = i;
+                letter = norm > best ? i : letter;
+                best = larger(norm, best);
             }
+            const Point chosen = f.frame.matrices[f.candidate[step] = letter] * x;
             x = power_of_two(-larger(exponent_of(sum_norm(chosen)), -900)) * chosen;
         }
         offer_prefixes(f, f.candidate + length / 3, length - length / 3);
@@ -51,7 +52,7 @@ INLINE void search_products(Family& f, const Grid<Real>& grid, Real high, int le
 }
 
 template <class Real>
-INLINE void offer_grid(Family& f, const Grid<Real>& grid) {
+OUTLINE void offer_grid(Family& f, const Grid<Real>& grid) {
     const double bound = stretch_above(grid, f);
     once([&] {
         if (double* body = offer_upper(f, bound, kGridBody, grid.nodes))
@@ -61,7 +62,7 @@ INLINE void offer_grid(Family& f, const Grid<Real>& grid) {
 
 // Keeps the grid's contour if it is finished, or if this is the last chance.
 template <class Real>
-INLINE void offer_grid_contour(Family& f, const Grid<Real>& grid, double high, bool last) {
+OUTLINE void offer_grid_contour(Family& f, const Grid<Real>& grid, double high, bool last) {
     const double low = least_stretch(grid, f, grid.norm + grid.nodes + kGridPadding);
     once([&] {
         const double residual = (high - low) / larger(f.lower * f.frame.gain, low);
@@ -72,7 +73,7 @@ INLINE void offer_grid_contour(Family& f, const Grid<Real>& grid, double high, b
 
 // LR1 or MR1, with the step counted.
 template <class Real>
-INLINE Range<Real> begin_step(Family& f, const Grid<Real>& grid, int64 work_limit) {
+OUTLINE Range<Real> begin_step(Family& f, const Grid<Real>& grid, int64 work_limit) {
     const Range<Real> range = estimate(grid, f);
     once([&] {
         if ((f.work += (int64)grid.nodes * f.count) > work_limit && !f.batch->max_iterations) f.reason = kIterations;
@@ -82,12 +83,13 @@ INLINE Range<Real> begin_step(Family& f, const Grid<Real>& grid, int64 work_limi
     return range;
 }
 
-// LR2 or MR2.
+// LR2 or MR2. MR averages from `known`, a product's growth rate, where that beats the lower
+// estimate. That keeps gamma in [rho-_n, rho+_n] and above the radius, but a contour needs it below too.
 template <class Real>
-INLINE void end_step(const Family& f, const Grid<Real>& grid, Range<Real> range) {
+OUTLINE void end_step(const Family& f, const Grid<Real>& grid, Range<Real> range, double known) {
     if (f.batch->method == kLinearRelaxation) return relax_linearly(grid, Real(f.batch->relaxation));
     // A node that every matrix kills would make two of the averages zero.
-    const double low = larger<double>(range.low, 0x1p-20 * range.high);
+    const double low = clamp<double>(known, larger<double>(range.low, 0x1p-20 * range.high), range.high);
     relax_by_maximum(grid, Real(average(Averaging(f.batch->averaging), low, range.high)));
 }
 
@@ -128,52 +130,62 @@ INLINE void relax_on_fixed_grid(Family& f, const GridMemory& memory) {
             conclude(f, grid, range, trajectory);
             return once([&] { f.reason = f.reason ? f.reason : kNodes; });
         }
-        end_step(f, grid, range);
+        end_step(f, grid, range, 0);
     }
 }
 
-INLINE int trajectory_for(int nodes) { return smaller(12 + 3 * nodes / 8, kLongestTrajectory); }
+INLINE int trajectory_for(int nodes) { return smaller(12 + nodes / 8, kLongestTrajectory); }
+
+// Whether more steps on this grid are wasted. `gap` is what remains to be closed, relative to the
+// radius, and `gained` the share of it that was closed since the last review.
+//
+// A grid's own error is about 1 / nodes at most, so a wider gap is more likely slow mixing, which a
+// finer grid only makes dearer. Then a grid gets as many steps as all coarser ones together.
+INLINE bool grid_is_spent(int nodes, bool finest, double gap, double gained, bool out_of_reach, int steps,
+                          int earlier_steps) {
+    const bool grid_to_blame = gap * nodes < 0.3, patient = steps < larger(16, earlier_steps);
+    if (finest) return (out_of_reach && grid_to_blame) || (gained < 0.01 && !patient);
+    return (out_of_reach || gained < 0.1) && (grid_to_blame || !patient);
+}
 
 // Relaxes on one grid until the family is done, or this grid has no more to give.
 template <class Real>
 INLINE Move relax_on(Family& f, const Grid<Real>& grid, int64 work_limit) {
-    const bool narrow = sizeof(Real) == 4, finest = grid.nodes * kRefinement > f.batch->max_nodes;
-    const int trajectory = trajectory_for(grid.nodes);
-    const double goal = f.batch->residual_goal;
+    const bool finest = grid.nodes * kRefinement > f.batch->max_nodes;
+    const int trajectory = trajectory_for(grid.nodes), earlier_steps = f.iterations;
     double earlier_high = infinity(), earlier_spread = infinity();
     for (int step = 1, review = 4, next_proof = 1;; ++step) {
         const Range<Real> range = begin_step(f, grid, work_limit);
         if (stopped(f)) return conclude(f, grid, range, trajectory), kStop;
         const double high = range.high / f.frame.gain, low = range.low / f.frame.gain, spread = high - low;
-        const bool reviewing = step == review;
-        if (!settled(f) && reviewing && high >= upper_goal(f)) search_products(f, grid, range.high, trajectory);
+        if (!settled(f) && step == review && high >= upper_goal(f)) search_products(f, grid, range.high, trajectory);
         if (!settled(f) && high < upper_goal(f) && step >= next_proof) {
             offer_grid(f, grid);
             next_proof = step + 1 + step / 4;
         }
+        // Once the nodes obey the identity well, what is left of the residual lies between them.
         const bool contour_due = settled(f) && lacks_contour(f);
-        if (contour_due && spread <= goal / 3 * f.lower) offer_grid_contour(f, grid, range.high, false);
+        bool spent = contour_due && spread <= f.batch->residual_goal / 3 * f.lower;
+        if (spent) offer_grid_contour(f, grid, range.high, false);
         if (finished(f)) return kStop;
 
-        // The grid's own radius lies in [low, high]. Once that is mostly above the best product's,
-        // or the estimates have stopped moving, further steps are wasted.
-        bool spent = contour_due && spread <= goal / 3 * f.lower;
-        if (reviewing) {
-            const double progress = finest ? 0.01 : 0.1;
-            if (contour_due) spent |= spread > (1 - progress) * earlier_spread;
-            else spent = (low >= upper_goal(f) && spread < (finest ? 0.1 : 1) * (low - f.lower)) ||
-                         earlier_high - high < progress * (high - f.lower);
+        if (step == review) {
+            const double gap = contour_due ? spread : high - f.lower;
+            const double gained = contour_due ? earlier_spread - spread : earlier_high - high;
+            // The grid's own radius lies in [low, high].
+            const bool out_of_reach = !contour_due && low >= upper_goal(f) && spread < low - f.lower;
+            spent |= grid_is_spent(grid.nodes, finest, gap / f.lower, gained / gap, out_of_reach, step, earlier_steps);
+            if (sizeof(Real) == 4 && !contour_due && gap < kNarrowFloor * f.lower) return kWiden;
             earlier_high = high, earlier_spread = spread;
             review += larger(4, review / 2);
-            if (narrow && high - f.lower < kNarrowFloor * f.lower && !contour_due) return kWiden;
         }
         if (spent && !finest) return kRefine;
         if (spent) {
             conclude(f, grid, range, trajectory);
-            once([&] { f.reason = f.reason ? f.reason : high - f.lower < 1e-12 * f.lower ? kPrecision : kNodes; });
+            once([&] { f.reason = high - f.lower < 1e-12 * f.lower ? kPrecision : kNodes; });
             return kStop;
         }
-        end_step(f, grid, range);
+        end_step(f, grid, range, contour_due ? 0 : f.lower * f.frame.gain);
     }
 }
 

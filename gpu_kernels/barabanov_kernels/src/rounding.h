@@ -99,9 +99,9 @@ INLINE bool power_is_at_most(double root, int degree, Scaled x) {
 // A lower bound on (x 2^exponent)^(1 / degree). The maths library only proposes; a power checks.
 OUTLINE double root_below(double x, int64 exponent, int degree) {
     if (!(x > 0)) return 0;
-    if (degree == 2 && exponent == 0) return below(sqrt(x), 1);
     const Scaled value = normalised(x, exponent);
-    const double guess = exp2((log2(value.mantissa) + (double)value.exponent) / degree);
+    const double guess = degree == 2 ? sqrt(shifted(x, (int)exponent))
+                                     : exp2((log2(value.mantissa) + (double)value.exponent) / degree);
     if (!(guess > kSmallestNormal && guess < kLargest)) return 0;
     for (int roundings = 3; roundings < 100000; roundings *= 8)
         if (power_is_at_most(below(guess, roundings), degree, value)) return below(guess, roundings);
