@@ -7,6 +7,8 @@ from functools import cache
 import numpy as np
 
 from barabanov_kernels import cpu_library
+from barabanov_kernels.cuda import probe
+from barabanov_kernels.cuda.failures import NoGpuError
 from barabanov_kernels.errors import BackendUnavailableError
 from barabanov_kernels.settings import BackendChoice
 
@@ -17,6 +19,8 @@ class BackendReport:
     available: bool
     detail: str  # what it runs on, or why it is missing and the cure
     devices: list[str] = field(default_factory=list)
+    # CUDA's number for each device: its place in CUDA_VISIBLE_DEVICES. A broken one leaves a gap.
+    device_numbers: list[int] = field(default_factory=list)
 
 
 def describe_backends() -> list[BackendReport]:
@@ -31,16 +35,27 @@ def describe_backends() -> list[BackendReport]:
 def resolve_backend(choice: BackendChoice) -> BackendChoice:
     """The back end to use. One that is asked for by name and missing raises."""
     if choice == "auto":
-        return _best_backend()
+        return "cuda" if _gpu_works() else _best_without_gpu()
     if choice == "cpu":
         cpu_library.instruction_sets()
-    if choice == "cuda" and not (report := _describe_cuda()).available:
-        raise BackendUnavailableError(report.detail)
+    if choice == "cuda":
+        probe.survey().require_devices()
+        _gpu_works()  # warns of those left out
     return choice
 
 
+def _gpu_works() -> bool:
+    """No GPU is silent. A broken one warns; Python shows each warning once."""
+    found = probe.survey()
+    if found.failure is not NoGpuError:
+        outcome = "a GPU is left out" if found.devices else "running without the GPU"
+        for problem in found.problems:
+            warnings.warn(f"{outcome}: {problem}", RuntimeWarning, 1)
+    return bool(found.devices)
+
+
 @cache
-def _best_backend() -> BackendChoice:
+def _best_without_gpu() -> BackendChoice:
     try:
         cpu_library.instruction_sets()
     except BackendUnavailableError as error:
@@ -50,7 +65,16 @@ def _best_backend() -> BackendChoice:
 
 
 def _describe_cuda() -> BackendReport:
-    return BackendReport("cuda", False, "the cuda back end is not part of this build")
+    found = probe.survey()
+    if not found.devices:
+        return BackendReport("cuda", False, ". ".join(found.problems))
+    return BackendReport(
+        "cuda",
+        True,
+        ". Left out: ".join([f"{found.software}, self-test passed", *found.problems]),
+        [device.name for device in found.devices],
+        [device.number for device in found.devices],
+    )
 
 
 def _describe_cpu() -> BackendReport:

@@ -11,6 +11,12 @@ typedef unsigned long long uint64;
 #define INLINE static __device__ __forceinline__
 #define OUTLINE static __device__ __noinline__
 #define METHOD __device__ __forceinline__
+// Inline on the CPU only. Copies would swamp the GPU's instruction cache, and its compiler.
+#define BULKY OUTLINE
+// Unrolling a loop whose stride is the team's size costs a division, and lanes make few rounds.
+#define ROLLED _Pragma("unroll 1")
+// The promise would let the compiler move an access across a barrier.
+#define __restrict
 
 constexpr int kWarpSize = 32;
 constexpr int kContourBlock = 4;  // directions held in registers at once
@@ -32,7 +38,7 @@ INLINE Bits team_max(Bits value) {
     barrier();
     if (lane() % kWarpSize == 0) of_warp[lane() / kWarpSize] = value;
     barrier();
-    for (int warp = 0; warp < team_size() / kWarpSize; ++warp)
+    ROLLED for (int warp = 0; warp < team_size() / kWarpSize; ++warp)
         value = of_warp[warp] > value ? of_warp[warp] : value;
     return value;
 }
@@ -40,7 +46,7 @@ INLINE Bits team_max(Bits value) {
 INLINE int64 fetch_add(int64* counter, int64 amount) {
     return (int64)atomicAdd((uint64*)counter, (uint64)amount);
 }
-INLINE int64 peek(int64* counter) { return fetch_add(counter, 0); }
+INLINE int64 peek(int64* counter) { return __ldcv(counter); }
 
 INLINE double seconds_now() {
 #ifdef __CUDA_ARCH__
@@ -52,6 +58,21 @@ INLINE double seconds_now() {
 #endif
 }
 
+// When this block takes no more tasks, and when it drops those in hand.
+struct Deadlines {
+    double closing, overdue;
+};
+
+INLINE Deadlines& deadlines() {
+    __shared__ Deadlines of_block;
+    return of_block;
+}
+INLINE void start_launch_clock(double closing_after, double overdue_after) {
+    deadlines() = {seconds_now() + closing_after, seconds_now() + overdue_after};
+}
+INLINE bool launch_is_closing() { return seconds_now() > deadlines().closing; }
+INLINE bool launch_is_overdue() { return seconds_now() > deadlines().overdue; }
+
 INLINE unsigned bits_of(float x) { return __float_as_uint(x); }
 INLINE uint64 bits_of(double x) { return (uint64)__double_as_longlong(x); }
 INLINE float from_bits(unsigned bits) { return __uint_as_float(bits); }
@@ -60,9 +81,9 @@ INLINE double from_bits(uint64 bits) { return __longlong_as_double((int64)bits);
 template <class Item>
 INLINE void move_items(Item* to, const Item* from, int count) {
     if (to < from)
-        for (int i = 0; i < count; ++i) to[i] = from[i];
+        ROLLED for (int i = 0; i < count; ++i) to[i] = from[i];
     else if (to > from)
-        for (int i = count - 1; i >= 0; --i) to[i] = from[i];
+        ROLLED for (int i = count - 1; i >= 0; --i) to[i] = from[i];
 }
 
 #else
@@ -81,6 +102,8 @@ INLINE void move_items(Item* to, const Item* from, int count) {
 #define OUTLINE static
 #endif
 #define INLINE static METHOD
+#define BULKY INLINE
+#define ROLLED
 
 constexpr int kContourBlock = 32;
 constexpr int kLetterSlab = 1024;  // keeps the cores off each other's cache lines
@@ -103,6 +126,9 @@ INLINE double seconds_now() {
     return 1e-9 * (double)std::chrono::nanoseconds(std::chrono::steady_clock::now().time_since_epoch()).count();
 }
 
+INLINE constexpr bool launch_is_closing() { return false; }
+INLINE constexpr bool launch_is_overdue() { return false; }
+
 template <class To, class From>
 INLINE To same_bits(From from) {
     To to;
@@ -122,7 +148,7 @@ INLINE void move_items(Item* to, const Item* from, int count) {
 #endif
 
 // Lanes share out the indices 0 .. count - 1. A lane gets the same indices in every such loop.
-#define FOR_LANES(index, count) for (int index = lane(); index < (count); index += team_size())
+#define FOR_LANES(index, count) ROLLED for (int index = lane(); index < (count); index += team_size())
 
 template <class Bits>
 INLINE Bits team_min(Bits value) { return ~team_max<Bits>(~value); }
