@@ -100,6 +100,7 @@ def _euclidean(family: Family, body: Body, rho: fmpq) -> None:
         )
 
 
+@precision(BALL_BITS)
 def _contracts(matrix: arb_mat) -> bool:
     """Whether the spectral norm is certainly at most 1: ‖M‖^(2n) <= trace (MᵀM)^n."""
     power = matrix.transpose() * matrix

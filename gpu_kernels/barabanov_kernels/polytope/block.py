@@ -71,6 +71,7 @@ class Block:
 
     def offer_view(self, view: View) -> None:
         self.view = view
+        self._rated.clear()  # a rounder view gives better estimates
         bound = float(euclidean_bounds(view.matrices[None], view.error)[0])
         self.offer_bound(bound, view, lambda: {"kind": "euclidean"})
 

@@ -1,11 +1,11 @@
 """Coordinates in which the Euclidean norm is nearly the best ellipsoidal one."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from barabanov_kernels.polytope.exact import Exact
+from barabanov_kernels.polytope.goal import Clock
 from barabanov_kernels.polytope.hulls import Array
 from barabanov_kernels.polytope.rounding import TINY, UNIT, frobenius, gamma
 
@@ -23,14 +23,22 @@ class View:
     basis: Array | None = None
 
 
-def rounder_view(family: Exact, view: View, order: int, expired: Callable[[], bool]) -> View | None:
+def rounder_view(family: Exact, view: View, order: int, expired: Clock) -> View | None:
     """A view in which the Schatten norm of this order is smaller; None if none can be trusted."""
-    basis = _minimise(view.matrices, order, expired)
+    letters, size, _ = view.matrices.shape
+    # Leave time for the exact change of basis, so that a short time limit still gains something.
+    late = expired.earlier(4e-7 * (letters + 1) * size**3)
+    if late():
+        return None
+    try:
+        basis = _minimise(view.matrices, order, late)
+    except np.linalg.LinAlgError:
+        return None
     if view.basis is not None:
         basis = view.basis @ basis
     # Principal axes leave the ill conditioning in the columns' lengths, where it does no harm.
     axes, lengths, _ = np.linalg.svd(basis)
-    if expired() or not lengths[0] < _WORST_CONDITION * lengths[-1]:
+    if not lengths[0] < _WORST_CONDITION * lengths[-1]:
         return None
     lengths /= lengths[0]
     return _change_basis(family, axes * lengths, axes.T / lengths[:, None])
@@ -55,24 +63,26 @@ def _change_basis(family: Exact, basis: Array, inverse: Array) -> View | None:
 
 def _objective(matrices: Array, basis: Array, order: int) -> tuple[float, Array]:
     """The log of the Schatten norm of all T⁻¹AᵢT together, and its gradient in T."""
-    try:
-        inverse = np.linalg.inv(basis)
-        changed = inverse @ matrices @ basis
-        squares, vectors = np.linalg.eigh(changed.swapaxes(1, 2) @ changed)
-    except np.linalg.LinAlgError:
-        return np.inf, basis
-    top = squares.max()
-    if not top > 0:
-        return np.inf, basis
-    ratios = np.maximum(squares / top, 0)
-    total = (ratios ** (order // 2)).sum()
-    shares = ratios ** (order // 2 - 1) / (top * total)
-    slopes = changed @ (vectors * shares[:, None]) @ vectors.swapaxes(1, 2)
+    inverse = np.linalg.inv(basis)
+    changed = inverse @ matrices @ basis
+    # With G = BᵀB and q = order / 2, `power` becomes Gᑫ and `below` Gᑫ⁻¹, over one common factor.
+    power, below = changed.swapaxes(1, 2) @ changed, np.eye(len(basis))
+    value, share = 0.0, 0.5
+    while True:
+        trace = np.einsum("ijj->", power)
+        value += share * np.log(trace)
+        power, below = power / trace, below / trace
+        if share * order == 1:
+            break
+        power, below, share = power @ power, below @ power, share / 2
+        # Entries this small no longer matter, and would soon be slow subnormal numbers.
+        power, below = power + 1e-100, below + 1e-100
+    slopes = changed @ below
     local = (changed.swapaxes(1, 2) @ slopes - slopes @ changed.swapaxes(1, 2)).sum(0)
-    return float(np.log(top) / 2 + np.log(total) / order), inverse.T @ local
+    return float(value), inverse.T @ local
 
 
-def _minimise(matrices: Array, order: int, expired: Callable[[], bool]) -> Array:
+def _minimise(matrices: Array, order: int, expired: Clock) -> Array:
     """L-BFGS from the identity. SciPy's is not used, as this package needs only NumPy."""
     basis = np.eye(matrices.shape[-1])
     value, gradient = _objective(matrices, basis, order)

@@ -39,7 +39,7 @@ def solve_family(matrices: Array, goal: Goal, attempt: Attempt) -> Answer:
     # The first pass shares its time among families; about a nanosecond goes to a unit of work.
     deadline = time.monotonic() + goal.seconds - 1e-9 * attempt.work
     spare = 0.1 if settings.contour_points or settings.certificate else 0.01
-    expired = Clock(goal, deadline - spare * goal.seconds)
+    expired = Clock(deadline - spare * goal.seconds, goal.cancelled)
 
     parts: list[Block | _Scalars] = []
     body = _decompose(Exact.of(matrices), goal, expired, parts)

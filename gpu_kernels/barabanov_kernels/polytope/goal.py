@@ -55,15 +55,18 @@ class Goal:
         return min(lower + max(share * gap, 1e-13 * lower), 1e100)
 
 
+@dataclass(slots=True)
 class Clock:
     """Call it to learn whether the time is over."""
 
-    def __init__(self, goal: Goal, deadline: float) -> None:
-        self._cancelled = goal.cancelled
-        self.deadline = deadline
+    deadline: float
+    cancelled: threading.Event
 
     def __call__(self) -> bool:
-        return time.monotonic() >= self.deadline or self._cancelled.is_set()
+        return time.monotonic() >= self.deadline or self.cancelled.is_set()
+
+    def earlier(self, seconds: float) -> "Clock":
+        return Clock(self.deadline - seconds, self.cancelled)
 
 
 @dataclass(slots=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from barabanov_kernels.polytope.hulls import Array, Cycle, Hull, Word
-from barabanov_kernels.polytope.rounding import LAST_STEPS, TINY, gamma
+from barabanov_kernels.polytope.rounding import LAST_STEPS, TINY, UNIT, gamma
 from barabanov_kernels.polytope.words import eigenpairs, inverses
 
 
@@ -22,19 +22,19 @@ class Rates:
 
 def enclose_rates(stack: Array, error: float, words: list[Word]) -> Rates:
     """One word for each family. `stack` and `error` are as in rounding.py."""
+    count, _, size, _ = stack.shape
     lengths = np.array([len(word) for word in words])
-    products, doubts, exponents = _multiply(stack, error, words, lengths)
+    products, doubts = np.empty((2, count, size, size))
+    exponents = np.empty(count, np.int64)
+    for length in set(lengths.tolist()):
+        rows = np.flatnonzero(lengths == length)
+        factors = stack[rows[:, None], [words[row] for row in rows.tolist()]]
+        products[rows], doubts[rows], exponents[rows] = _multiply(factors, error)
     values, vectors = eigenpairs(products)
-    radii = _disc_radii(products, doubts, values, vectors)
-
-    moduli = abs(values)
-    largest = moduli.max(1)
-    leading = values[np.arange(len(words)), moduli.argmax(1)]
-    # An isolated disc holds an eigenvalue. Otherwise its chain of at most m discs does.
-    alone = (abs(values - leading[:, None]) <= 4 * radii[:, None]).sum(1) == 1
-    inwards = radii * np.where(alone, 1, 2 * stack.shape[-1])
+    largest = abs(values).max(1)
+    inwards, outwards = _eigenvalue_errors(products, doubts, values, vectors)
     low = np.fmax(largest * (1 - LAST_STEPS) - inwards, 0)
-    high = largest * (1 + LAST_STEPS) + radii
+    high = largest * (1 + LAST_STEPS) + outwards
 
     def root(radius: Array) -> Array:
         mantissas, own = np.frexp(radius)
@@ -51,43 +51,60 @@ def enclose_rates(stack: Array, error: float, words: list[Word]) -> Rates:
     )
 
 
-def _multiply(
-    stack: Array, error: float, words: list[Word], lengths: Array
-) -> tuple[Array, Array, Array]:
-    """The true products lie within 2^exponents · (products ± doubts), entry by entry."""
-    count, _, size, _ = stack.shape
-    margin = gamma(size)
-    products = np.tile(np.eye(size), (count, 1, 1))
-    doubts, exponents = np.zeros_like(products), np.zeros(count, np.int64)
-    for position in range(lengths.max()):
-        rows = np.flatnonzero(lengths > position)
-        factors = stack[rows, [words[row][position] for row in rows.tolist()]]
-        before, doubt = products[rows], doubts[rows]
-        after = factors @ before
-        doubt = abs(factors) @ (doubt + margin * abs(before)) + TINY
-        doubt += (error + TINY) * (abs(before) + doubts[rows]).sum(1, keepdims=True)
-        _, shifts = np.frexp((abs(after) + TINY).max((1, 2)))
-        products[rows] = np.ldexp(after, -shifts[:, None, None])
-        doubts[rows] = np.ldexp(doubt * (1 + 2 * margin), -shifts[:, None, None]) + TINY
-        exponents[rows] += shifts
-    return products, doubts, exponents
+def _multiply(factors: Array, error: float) -> tuple[Array, Array, Array]:
+    """Each row's true product lies within 2^exponent · (product ± doubt), entry by entry.
 
-
-def _disc_radii(products: Array, doubts: Array, values: Array, vectors: Array) -> Array:
-    """Gershgorin radii about the computed eigenvalues; infinite where nothing is proved.
-
-    X⁻¹PX = Λ + X⁻¹R with R = PX − XΛ, and ‖X⁻¹R‖∞ <= ‖YR‖∞ / (1 − ‖I − YX‖∞) for any Y.
+    Neighbours are multiplied in pairs, so that the doubt compounds only log₂(length) times.
     """
-    size = products.shape[-1]
+    margin = gamma(factors.shape[-1])
+    doubts = UNIT * abs(factors) + (error + TINY)
+    exponents = np.zeros(len(factors), np.int64)
+    while True:
+        _, shifts = np.frexp((abs(factors) + TINY).max((2, 3), keepdims=True))
+        factors = np.ldexp(factors, -shifts)
+        doubts = np.ldexp(doubts * (1 + 2 * margin) + TINY, -shifts) + TINY
+        exponents += shifts.sum((1, 2, 3))
+        paired = factors.shape[1] // 2 * 2
+        if not paired:
+            return factors[:, 0], doubts[:, 0], exponents
+        first, second = factors[:, 0:paired:2], factors[:, 1:paired:2]
+        first_doubt, second_doubt = doubts[:, 0:paired:2], doubts[:, 1:paired:2]
+        doubt = abs(second) @ (first_doubt + margin * abs(first))
+        doubt += second_doubt @ (abs(first) + first_doubt)
+        factors = np.concatenate([second @ first, factors[:, paired:]], 1)
+        doubts = np.concatenate([doubt, doubts[:, paired:]], 1)
+
+
+def _eigenvalue_errors(
+    products: Array, doubts: Array, values: Array, vectors: Array
+) -> tuple[Array, Array]:
+    """How far the true spectral radius can lie below and above the computed one, by Gershgorin.
+
+    X⁻¹PX = Λ + F with F = X⁻¹(PX − XΛ) = X⁻¹R. For any Y, F = YR + (I − YX)F, and so
+    ‖F‖∞ <= δ = ‖YR‖∞ / (1 − ‖I − YX‖∞).
+    """
+    count, size, _ = products.shape
     margin = gamma(size + 1)
     inverse, magnitudes = inverses(vectors), abs(vectors)
     residuals = abs(products @ vectors - vectors * values[:, None])
     residuals += (margin * abs(products) + doubts) @ magnitudes
     residuals += margin * magnitudes * abs(values[:, None]) + TINY
-    defect = abs(np.eye(size) - inverse @ vectors) + margin * (abs(inverse) @ magnitudes)
-    room = 1 - defect.sum(2).max(1)
-    radii = (abs(inverse) @ residuals).sum(2).max(1) / room * (1 + 16 * margin)
-    return np.where((room > 0.5) & np.isfinite(radii), radii, np.inf)
+    defects = abs(np.eye(size) - inverse @ vectors) + margin * (abs(inverse) @ magnitudes)
+    defect = defects.sum(2).max(1)
+    mapped = abs(inverse) @ residuals
+    delta = mapped.sum(2).max(1) / (1 - defect) * (1 + 16 * margin)
+    delta = np.where((defect < 0.5) & np.isfinite(delta), delta, np.inf)
+
+    rows, leading = np.arange(count), abs(values).argmax(1)
+    distances = abs(values - values[rows, leading, None])
+    distances[rows, leading] = np.inf
+    gap = distances.min(1)
+    # Scaling the leading row by 4δ/gap, and its column inversely, leaves its disc small and alone.
+    alone = (mapped[rows, leading, leading] + (defect + 4 * delta / gap) * delta) * (
+        1 + 16 * margin
+    )
+    # Otherwise an eigenvalue lies in its chain of at most m overlapping discs.
+    return np.where(8 * delta < gap, alone, 2 * size * delta), delta
 
 
 def leading_cycles(

@@ -50,8 +50,8 @@ class Search:
         yield from self._round_the_ball()
         shares = {
             self._beam(): 0.08,
-            self._target(transposed=True, seeds=(2.0**-6, 1.0)): 0.3,
-            self._target(transposed=False, seeds=(2.0**-3, 1.0)): 0.3,
+            self._target(transposed=True, seeds=(2.0**-4, 1.0)): 0.3,
+            self._target(transposed=False, seeds=(1.0,)): 0.3,
             self._tree(): 0.12,
             self._ladder(): 0.2,
         }
@@ -120,7 +120,7 @@ class Search:
             level = floor + kept * (ceiling - floor)
             if not 1e-100 < level < ceiling * (1 - 1e-9):
                 return
-            attempt = self._start(level, 2.0**-3, transposed=True)
+            attempt = self._start(level, 1.0, transposed=True)
             while attempt.outcome == Outcome.PAUSED and block.level() < level < block.high:
                 yield 1_000_000 + attempt.advance(_TURN)
                 if self._is_full(attempt):
