@@ -147,7 +147,9 @@ class Results:
         """None without a threshold."""
         if self._threshold is None:
             return None
-        codes = (self.rho_plus < self._threshold) + 2 * (self.rho_minus >= self._threshold)
+        codes = np.where(
+            self.rho_plus < self._threshold, 1, 2 * (self.rho_minus >= self._threshold)
+        )
         return np.take(VERDICT_NAMES, codes)
 
     @cached_property
@@ -226,7 +228,7 @@ class Results:
         low, high, residual, iterations, status, reason, reducible, backend = record
         verdict = None
         if self._threshold is not None:
-            verdict = VERDICT_NAMES[(high < self._threshold) + 2 * (low >= self._threshold)]
+            verdict = VERDICT_NAMES[1 if high < self._threshold else 2 * (low >= self._threshold)]
         contour = None
         if solution.contours is not None and solution.contours.lengths[row]:
             planes = solution.contours[row].reshape(-1, self._contour_points, 2)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
+_PUBLISHED_NODES = 3000
 _KIND_OF_FLAG = {
     "plane": "sphere",
     **dict.fromkeys(("x", "y", "value"), "map"),
@@ -133,8 +134,9 @@ def _single(chosen: argparse.Namespace, source: Families | Results, kind: str) -
         needs: dict[str, Any] = {"contour_points": fine_contour_points(matrices)}
         if kind == "history":
             needs = {"history": True, "contour_points": 0}
-            # Relaxation has estimates at every step, where auto may finish in one.
-            needs |= {"method": "mr"} if matrices.shape[1] == 2 else {}
+            # The published procedure runs until its estimates meet; the others stop sooner.
+            if matrices.shape[1] == 2 and chosen.method != "polytope":
+                needs["nodes"] = _PUBLISHED_NODES
         result = solve_at(chosen.url, source[row : row + 1], needs | flags.given(chosen, Options))[
             0
         ]

@@ -15,9 +15,7 @@ _MARKS = (
 )
 # Western text has accented letters here and there. Runs of high bytes are another script, or
 # UTF-8 with a stray byte elsewhere, and Windows-1252 would garble both.
-_NOT_WESTERN = re.compile(
-    rb"[\xc0-\xff][\x80-\xff]{2}|[\xc2\xc3\xce\xcf][\x80-\xbf]|[\x81-\x9f]{3}"
-)
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2\xc3\xce\xcf][\x80-\xbf]|\x83[@-~]\x83")
 _FENCE = re.compile(rb"\A\s*```[^\r\n]*")
 
 

@@ -83,7 +83,10 @@ class MatParser:
         # The element's own tag declares its size, so the limit is checked before inflating it.
         _, size = self._tag.unpack(zlib.decompressobj().decompress(body[:4096], 8))
         self._budget.spend(size)
-        return memoryview(zlib.decompressobj().decompress(body, size + 16))
+        inflated = zlib.decompressobj().decompress(body, size + 16)
+        if len(inflated) == size + 16:  # so the checksum at the end was not reached
+            raise ValueError("more data than declared")
+        return memoryview(inflated)
 
     def _elements(self, data: memoryview) -> Iterator[Element]:
         at = 0

@@ -26,8 +26,9 @@ _BINARY_SUFFIXES = (".npy", ".npz", ".mat")
 # The typed parser takes about a second for a megabyte, a hundred times as long as strict JSON.
 _TYPED_UPLOAD_BYTES = 4_000_000
 _FILE_NAME = re.compile(r"[^\n]*\.[A-Za-z]\w{0,5}")
+_NESTED_START = re.compile(rb'\s*[\[{]\s*[\[{"]')
 _REFUSED = (
-    (rb"MATLAB 7\.3|\x89HDF", f"it is a version 7.3 (HDF5) file, which is not read; {RESAVE}"),
+    (rb"(?s)MATLAB 7\.3|.{124}(\x00\x02IM|\x02\x00MI)|\x89HDF", f"it is a version 7.3 (HDF5) file, which is not read; {RESAVE}"),
     (rb"# Created by Octave|Octave-1-", f"it is in Octave's own format; {RESAVE}"),
     (rb"\x1f\x8b|\xfd7zXZ|BZh[1-9]1AY", "it is compressed, or R's own format; unpack it, or in R "
      "write jsonlite::write_json(M, 'families.json', digits = I(17))"),
@@ -60,7 +61,7 @@ def read_bytes(
 
 def is_typed_text(source: str) -> bool:
     """Whether a string is matrices rather than the name of a file."""
-    if not re.search(r"[\[{\n]", source) or os.path.exists(source):  # noqa: PTH110 - never raises
+    if not re.search(r"[\[{\n]|\(\s*\(", source) or os.path.exists(source):  # noqa: PTH110 - never raises
         return False
     return not _FILE_NAME.fullmatch(source) or source.endswith(".T")
 
@@ -120,7 +121,7 @@ def _by_content(data: bytes, suffix: str, options: ReadOptions, budget: Budget) 
     data = to_utf8(data, options.encoding)
     if not data or data.isspace():
         raise InputError("it is empty")
-    if options.format in (None, "csv"):
+    if options.format == "csv" or not (options.format or _NESTED_START.match(data)):
         header = find_family_header(data)
         bracketed = b"[" in data or b"{" in data
         if options.format or header or not bracketed:

@@ -17,7 +17,7 @@ from barabanov.formats.write import FORMULA
 from barabanov.results import PARAMETER_PREFIX, Results, parameter_column
 
 _LONGEST_CELL = 2**31 - 1
-_FLOAT_COLUMNS = ("rho_minus", "rho_plus", "threshold", "residual")
+_FLOAT_COLUMNS = ("rho_minus", "threshold", "residual")
 
 
 def read_results(source: Source) -> Results:
@@ -30,6 +30,8 @@ def results_from_bytes(data: bytes, name: str | None) -> Results:
         if data.startswith(b"PK"):
             return wire.load_results(data)
         data = to_utf8(data)
+        if not data:  # JSON Lines of no results
+            return results_from_rows([])
         if re.match(rb"\s*[\[{]", data):
             return results_from_rows(_json_rows(data))
         if (header := _find_result_header(data)) is None:
@@ -92,8 +94,13 @@ def _unguarded(text: str) -> str:
     return text[1:] if text.startswith("'") and FORMULA.match(text[1:]) else text
 
 
+def _float(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
 _CELL_READERS: dict[str, Any] = {
-    **dict.fromkeys(_FLOAT_COLUMNS, lambda text: float(text.replace(",", "."))),
+    **dict.fromkeys(_FLOAT_COLUMNS, _float),
+    "rho_plus": lambda text: None if text.lower() == "inf" else _float(text),
     **dict.fromkeys(("iterations", "format_version"), int),
     **dict.fromkeys(("history", "certificate"), lambda text: json_text.parse(text.encode())),
     "id": lambda text: id_of(_unguarded(text)),

@@ -21,7 +21,7 @@ _Count = Annotated[int, Field(ge=0, lt=2**31)]
 _Pairs = list[Annotated[list[float | None], Field(min_length=2, max_length=2)]]
 
 
-@with_config(ConfigDict(strict=True))
+@with_config(ConfigDict(strict=True, allow_inf_nan=False))
 class _Row(TypedDict):
     id: str | int
     rho_minus: float

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from operator import itemgetter
@@ -29,6 +30,8 @@ from barabanov.labels import Labels
 from barabanov.numerals import parse_number
 
 _BLOCK_CELLS = 16_384
+_UNIT = re.compile(r"[-–]?|[\[(](?:[-–1]?|(?:1/)?[^\W\d].*)[\])]")
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum):?")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
@@ -55,6 +58,8 @@ def read_table(data: bytes, options: ReadOptions, header: Header | None) -> Fami
             name = header.names[order[entry]]
             return f"line {lines[row]}, column {order[entry] + 1}" + (f" ({name})" if name else "")
 
+        if not parts and len(rows) > 1 and _is_units([rows[0][column] for column in order]):
+            del rows[0], lines[0]
         picked = map(itemgetter(*order), rows)
         cells = list(chain.from_iterable(picked) if len(order) > 1 else picked)
         stack = numbers.read(cells, where).reshape(len(rows), -1, size, size)
@@ -65,6 +70,11 @@ def read_table(data: bytes, options: ReadOptions, header: Header | None) -> Fami
     if not parts:
         raise InputError(f"line {header.line}: there are no rows below the header")
     numbers.finish()
+    if _ends_in_total(parts, texts):
+        warnings.warn(f"line {lines[-1]} is a row of totals, and is left out", stacklevel=2)
+        parts[-1] = parts[-1][:-1]
+        for values in texts.values():
+            values.pop()
     return Families.concatenate(parts, _labels(sum(map(len, parts)), header, texts, numbers))
 
 
@@ -126,6 +136,21 @@ def _is_aside(row: list[str], header: Header) -> bool:
     cells = [cell.strip().strip("\ufeff") for cell in row]
     comment = cells[0].startswith(("#", "%", "//")) and not any(map(_is_number, cells[1:]))
     return comment or cells == header.names
+
+
+def _is_units(cells: list[str]) -> bool:
+    return is_filled(cells) and all(_UNIT.fullmatch(cell.strip()) for cell in cells)
+
+
+def _ends_in_total(parts: list[Families], texts: dict[int, list[str]]) -> bool:
+    """The last row is called a total, and is the sum of the others."""
+    if not any(_TOTAL.fullmatch(values[-1]) for values in texts.values()):
+        return False
+    stack = Families.concatenate(parts, Labels(sum(map(len, parts)))).stack()
+    if stack is None or len(stack) < 3:
+        return False
+    with np.errstate(all="ignore"):
+        return np.allclose(stack[-1], stack[:-1].sum(0), 1e-3, 1e-3 * np.abs(stack).max())
 
 
 def _fitted(row: list[str], line: int, width: int, needed: int) -> list[str]:

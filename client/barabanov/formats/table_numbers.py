@@ -17,6 +17,12 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 
+# Thousands marks that cannot be decimal marks: narrow spaces, or one mark before the other.
+_SURELY_GROUPED = re.compile(
+    r"\W{0,2}[1-9][0-9]{0,2}([.,’'\u00a0\u2009\u202f])[0-9]{3}(?:\1[0-9]{3})*"
+    r"(?:(?<![.,][0-9]{3})|(?!\1)[.,][0-9]+)\)?\s*"
+)
+
 
 class NumberReader:
     """Reads cells, and in the end objects if their decimal mark was open to doubt."""
@@ -31,11 +37,14 @@ class NumberReader:
     def read(self, cells: Sequence[str], where: Callable[[int], str]) -> NDArray[np.float64]:
         """The cells as numbers, NaN where they are empty."""
         joined = "|".join(cells)
+        if not joined.isascii() or "'" in joined or ("." in joined and "," in joined):
+            cells = list(map(_ungrouped, cells))
+            joined = "|".join(cells)
         marks = [mark for mark in ".," if mark in joined]
         if self._stated is None:
             self._note(marks, cells, where)
-        ungrouped = self._stated is None or marks in ([], [self._stated])
-        if ungrouped and (values := _parse_plain(joined, len(cells))) is not None:
+        plain = self._stated is None or marks in ([], [self._stated])
+        if plain and (values := _parse_plain(joined, len(cells))) is not None:
             return values
         values = np.empty(len(cells))
         for index, cell in enumerate(cells):
@@ -85,11 +94,18 @@ class NumberReader:
         text = (cell if cell.isascii() else cell.translate(PLAIN_CHARACTERS)).strip()
         if not text:
             return np.nan
+        if text[0] + text[-1] == "()" and text[1].isdigit():  # a spreadsheet's negative number
+            text = "-" + text[1:-1]
         if self._stated is not None and (grouping := ".,".replace(self._stated, "")) in text:
             if not _GROUPED[grouping].fullmatch(text):
                 raise ValueError(f"is not a number with the decimal mark {self._stated!r}")
             text = text.replace(grouping, "")
         return parse_number(text.replace(",", "."))
+
+
+def _ungrouped(cell: str) -> str:
+    found = _SURELY_GROUPED.fullmatch(cell)
+    return cell.replace(found[1], "") if found else cell
 
 
 def _parse_plain(joined: str, count: int) -> NDArray[np.float64] | None:

@@ -19,7 +19,7 @@ from barabanov.numerals import to_float
 
 _MAX_DEPTH = 16
 # Variables and scaling make values without spelling them out. This bounds what a short text can do.
-_SPARE_PARTS = 1_000_000
+_SPARE_PARTS = 200_000
 _CLOSERS = {"[": "]", "{": "}", "(": ")"}
 _CONSTANTS = {"null": None, "none": None, "true": True, "false": False}
 _SKIPPED_COMMANDS = ("import", "from", "clear", "clearvars", "clc", "close", "format")

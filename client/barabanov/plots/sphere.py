@@ -44,7 +44,7 @@ def plot_sphere(
         return _plot_sections(result, contour, planes, ax)
     if planes not in (None, [(0, 1)]):
         raise OptionError("2x2 matrices have only the plane (0, 1)")
-    ax = style.axes_or_new(ax, 5.6, 5.8)
+    ax = style.axes_or_new(ax, 5.6, 6.2)
     if matrices is None:
         _draw_section(ax, contour)
     else:
@@ -58,7 +58,7 @@ def frame(ax: "Axes", points: NDArray[np.float64], margin: float) -> None:
     reach = margin * np.abs(points).max(0)
     if reach.max() < 8 * reach.min():
         ax.set_aspect("equal")
-        reach = np.maximum(reach, 0.6 * reach.max())
+        reach[:] = reach.max()
     ax.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]))
     for rule in (ax.axhline, ax.axvline):
         rule(0, color="0.85", linewidth=0.6, zorder=0)

@@ -51,7 +51,7 @@ def legend_below(ax: "Axes", columns: int) -> None:
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        borderaxespad=3.4 if ax.get_xlabel() else 2.2,
+        borderaxespad=4.4 if ax.get_xlabel() else 2.4,
         ncols=columns,
         frameon=False,
         fontsize="small",
