@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from barabanov.families import Families
+from barabanov.labels import Labels
 from barabanov.options import Options
 
 # The fixed columns, the lengths of the ragged ones and a short product.
@@ -13,12 +14,13 @@ _ROW_BYTES = 96
 # Histories and certificates are as long as a family makes them; these are typical.
 _HISTORY_BYTES = 32 * 16
 _CERTIFICATE_BYTES_PER_ENTRY = 100
+_SHAPE_AND_ID_BYTES = 24
 _ARCHIVE_BYTES = 4096
 _ARCHIVE_BYTES_PER_PARAMETER = 1024
 
 
 def result_bytes(families: Families, options: Options) -> NDArray[np.int64]:
-    """An estimate of each family's result, in the binary format."""
+    """An estimate of each family's result, in the binary format, without its labels."""
     planes = np.maximum(families.sizes * (families.sizes - 1) // 2, 1)
     size: NDArray[np.int64] = _ROW_BYTES + 16 * options.contour_points * planes
     if options.history:
@@ -30,8 +32,12 @@ def result_bytes(families: Families, options: Options) -> NDArray[np.int64]:
 
 def request_bytes(families: Families) -> NDArray[np.int64]:
     """An upper bound on each family's share of the binary format."""
-    size: NDArray[np.int64] = 8 * families.counts * families.sizes**2 + 16 + 9
-    labels = families.labels
+    size: NDArray[np.int64] = 8 * families.counts * families.sizes**2 + _SHAPE_AND_ID_BYTES
+    return size + _label_bytes(families.labels)
+
+
+def _label_bytes(labels: Labels) -> NDArray[np.int64]:
+    size = np.zeros(labels.count, np.int64)
     for column in (labels.ids, *labels.parameters.values()):
         if column is not None and column.dtype.kind != "i":
             size += [8 + len(str(text).encode(errors="surrogatepass")) for text in column]
@@ -57,11 +63,13 @@ def split_job(families: Families, options: Options, limits: Mapping[str, int]) -
     names = sum(4 * len(name) + _ARCHIVE_BYTES_PER_PARAMETER for name in families.labels.parameters)
     # Leave room for what cannot be known beforehand.
     margin = 4 if options.history or options.certificate else 1.25
+    labels = _label_bytes(families.labels)
+    most_families = min(limits["max_families"], limits["max_queued_families"])
     runs = list(
         cut(
-            (np.ones(len(families), np.int64), limits["max_families"]),
+            (np.ones(len(families), np.int64), most_families),
             (request_bytes(families), limits["max_request_bytes"] - _ARCHIVE_BYTES - names),
-            (result_bytes(families, options), int(limits["max_result_bytes"] / margin)),
+            (result_bytes(families, options) + labels, int(limits["max_result_bytes"] / margin)),
         )
     )
     return [families] if len(runs) <= 1 else [families.take(rows) for rows in runs]

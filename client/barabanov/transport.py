@@ -48,6 +48,8 @@ class Transport:
             base_url=base,
             headers={"Authorization": f"Bearer {api_key}"} if api_key else {},
             trust_env=not is_loopback(base.host),  # a proxy's loopback is not ours
+            # Loading the certificates takes longer than a small job, and plain HTTP needs none.
+            verify=base.scheme == "https" or not is_loopback(base.host),
         )
 
     def close(self) -> None:

@@ -18,10 +18,10 @@ from starlette.requests import ClientDisconnect
 from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
 
-from barabanov.errors import BackendError, BarabanovError, InputError, OptionError
+from barabanov.errors import BarabanovError
 from barabanov_service import routes, schema
 from barabanov_service.access import Gate
-from barabanov_service.errors import ApiError, bad_request
+from barabanov_service.errors import ApiError, as_api_error, bad_request
 from barabanov_service.models import Health
 from barabanov_service.routes import service_of
 from barabanov_service.service import Service
@@ -91,16 +91,8 @@ def _translate(error: Exception) -> ApiError:
     match error:
         case ApiError():
             return error
-        case InputError():
-            return ApiError(
-                422, "invalid_input", str(error), family=error.family, matrix=error.matrix
-            )
-        case OptionError():
-            return ApiError(422, "invalid_option", str(error))
-        case BackendError():
-            return ApiError(422, "backend_unavailable", str(error))
         case BarabanovError():
-            return bad_request(str(error))
+            return as_api_error(error)
         case RequestValidationError():
             problems = (f"{each['loc'][-1]!r:.60}: {each['msg']}" for each in error.errors())
             return bad_request("; ".join(problems))

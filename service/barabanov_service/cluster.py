@@ -9,10 +9,9 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
 from typing import Any
 
-from barabanov.errors import BarabanovError
 from barabanov_kernels.settings import BackendChoice
 from barabanov_service.compute import Hardware, Task, probe, solve_chunk
-from barabanov_service.errors import StartupError
+from barabanov_service.errors import ApiError, StartupError
 from barabanov_service.processes import CallFailedError, Pool, ProcessLostError, StoppedError
 from barabanov_service.store import Piece
 
@@ -45,7 +44,7 @@ def run_on_worker(call: Callable[[Any], Iterable[Any]], argument: Any) -> list[A
     multiprocessing.current_process().daemon = False
     try:
         return list(_children.stream(is_released, call, argument))
-    except (BarabanovError, CallFailedError, ProcessLostError) as error:
+    except (ApiError, CallFailedError, ProcessLostError) as error:
         return error
     except StoppedError:
         return ProcessLostError("its task was released")

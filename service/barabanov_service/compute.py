@@ -37,11 +37,13 @@ class Hardware(NamedTuple):
     devices: list[str]
     # Why each back end that cannot be used cannot.
     unavailable: dict[str, str]
+    # The GPUs' places among the visible ones. One that fails its self-test is left out.
+    gpu_numbers: tuple[int, ...] = ()
 
 
 def solve_chunk(task: Task) -> Iterator[Piece]:
     try:
-        results = solve_checked(unpack(task.blocks, task.rows), task.options)
+        results = solve_checked(unpack(task.blocks, task.rows), _pin_backend(task.options))
     except BackendError as error:
         if isinstance(error.__cause__, DeviceLostError):
             raise ProcessLostError(f"it lost its GPU: {error}") from None
@@ -60,6 +62,13 @@ def solve_chunk(task: Task) -> Iterator[Piece]:
             part._solution.records.tobytes(),
             wire.dump_results(part),
         )
+
+
+def _pin_backend(options: Options) -> Options:
+    """Under `auto`, a process that loses its GPU goes on without it; a worker is replaced."""
+    if options.backend != "auto":
+        return options
+    return options.model_copy(update={"backend": engine.resolve_backend("auto")})
 
 
 def _count(results: Results) -> dict[str, int]:
@@ -86,6 +95,8 @@ def probe(choice: BackendChoice) -> Iterator[Hardware]:
             engine.resolve_backend(name)
         except BackendUnavailableError as error:
             unavailable[name] = str(error)
-    reports = engine.describe_backends() if backend == "cuda" else []
-    devices = [str(name) for report in reports if report.name == "cuda" for name in report.devices]
-    yield Hardware(backend, devices, unavailable)
+    if backend != "cuda":
+        yield Hardware(backend, [], unavailable)
+        return
+    gpus = next(report for report in engine.describe_backends() if report.name == "cuda")
+    yield Hardware(backend, gpus.devices, unavailable, tuple(gpus.device_numbers))

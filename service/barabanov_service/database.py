@@ -41,6 +41,7 @@ CREATE TABLE jobs (
 );
 CREATE INDEX jobs_by_state ON jobs (state, owner);
 CREATE INDEX jobs_by_age ON jobs (owner, created);
+CREATE INDEX jobs_by_end ON jobs (finished);
 CREATE TABLE inputs (
     job TEXT NOT NULL, start INTEGER NOT NULL, stop INTEGER NOT NULL, data BLOB NOT NULL,
     UNIQUE (job, stop)

@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from barabanov.errors import BarabanovError
 from barabanov_service.compute import Task
 from barabanov_service.errors import ApiError, StorageError
 from barabanov_service.lanes import Lane
@@ -129,7 +128,7 @@ class Dispatcher:
                         f"family {rows.start} killed its worker process {DEATHS_ALLOWED} times; "
                         f"the last time, {error}"
                     )
-        except (ApiError, BarabanovError, CallFailedError) as error:
+        except (ApiError, CallFailedError) as error:
             return f"in families {_span(rows)}: {error}"
         except Exception as error:
             log.exception("job %s met an unforeseen error", plan.job.id)

@@ -61,7 +61,10 @@ def open_envelope(data: Any, limits: Limits, check_count: Callable[[int], None])
         filled.append(b"%d" % number)
         start = int(edges[-1])
     spans.append((start, len(data)))
-    if sum(stop - start for start, stop in spans) > _OUTSIDE_BYTES:
+    printed = (
+        block.translate(None, b" \t\r\n") for span in spans for block in _blocks(data, *span)
+    )
+    if sum(map(len, printed)) > _OUTSIDE_BYTES:
         raise bad_request(f"{_SHAPE}, with little else; to upload a file, add ?filename=NAME")
     outline = _loads(data, spans, [b"", *filled, b""], object_pairs_hook=_without_repeats)
     options = _check_outline(outline)
@@ -70,6 +73,10 @@ def open_envelope(data: Any, limits: Limits, check_count: Callable[[int], None])
         edges = edges[:1]
     check_count(len(edges) - 1)
     return Envelope(options, edges)
+
+
+def _blocks(data: Any, start: int, stop: int) -> Iterator[bytes]:
+    return (data[at : min(at + _SCAN_BYTES, stop)] for at in range(start, stop, _SCAN_BYTES))
 
 
 def _scan(data: Any, limits: Limits, check_count: Callable[[int], None]) -> Iterator[NDArray[Any]]:
@@ -149,10 +156,7 @@ def read_families(data: Any, edges: NDArray[np.int64], limits: Limits) -> Famili
     for rows in cut((lengths, _BATCH_BYTES), (np.ones_like(lengths), _BATCH_FAMILIES)):
         start, stop = int(edges[rows.start]) + 1, int(edges[rows.stop])
         if stop - start > _BATCH_BYTES:  # one large family
-            marks = sum(
-                data[at : min(at + _SCAN_BYTES, stop)].count(b",")
-                for at in range(start, stop, _SCAN_BYTES)
-            )
+            marks = sum(block.count(b",") for block in _blocks(data, start, stop))
             if marks > limits.max_entries + limits.max_parameters + 2:
                 finding = f"family {rows.start} has about {marks:,} entries"
                 raise limits.refuse("max_entries", 422, finding, family=rows.start)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from barabanov.errors import BackendError, BarabanovError, InputError, OptionError
+
 _LONGEST_MESSAGE = 1000
 
 
@@ -41,3 +43,15 @@ def bad_request(message: str) -> ApiError:
 
 def no_such_job() -> ApiError:
     return ApiError(404, "not_found", "there is no such job; it may be deleted or expired")
+
+
+def as_api_error(error: BarabanovError) -> ApiError:
+    """The client turns these codes back into the same exceptions."""
+    match error:
+        case InputError(family=family, matrix=matrix):
+            return ApiError(422, "invalid_input", str(error), family=family, matrix=matrix)
+        case OptionError():
+            return ApiError(422, "invalid_option", str(error))
+        case BackendError():
+            return ApiError(422, "backend_unavailable", str(error))
+    return bad_request(str(error))

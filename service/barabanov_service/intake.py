@@ -18,6 +18,7 @@ from barabanov.local import check_supported
 from barabanov.options import Options, parse_options
 from barabanov.sizing import cut, request_bytes, result_bytes
 from barabanov_kernels.settings import BackendChoice
+from barabanov_service.compute import Hardware
 from barabanov_service.envelope import check_parameters, open_envelope, read_families
 from barabanov_service.errors import ApiError, bad_request
 from barabanov_service.settings import Limits
@@ -46,7 +47,7 @@ class Upload:
 class Rules:
     limits: Limits
     default_backend: BackendChoice
-    unavailable: dict[str, str]
+    hardware: Hardware
 
 
 def prepare(upload: Upload, rules: Rules) -> Iterator[Outline | Block]:
@@ -62,7 +63,8 @@ def prepare(upload: Upload, rules: Rules) -> Iterator[Outline | Block]:
         ) from None
     _check_shapes(families, limits)
     _check_texts(families)
-    check_supported(families, options)
+    backend = rules.hardware.backend if options.backend == "auto" else options.backend
+    check_supported(families, options.model_copy(update={"backend": backend}))
     expected = int(result_bytes(families, options).sum())
     if expected > limits.max_result_bytes:
         cure = "Send fewer families, or ask for fewer contour_points."
@@ -144,7 +146,7 @@ def _check_options(values: dict[str, Any], rules: Rules) -> Options:
     ):
         if applies and (value := getattr(options, name) or 0) > getattr(limits, limit):
             raise limits.refuse(limit, 422, f"option {name!r} is {value:,}")
-    if cause := rules.unavailable.get(options.backend):
+    if cause := rules.hardware.unavailable.get(options.backend):
         message = f"this server cannot use the back end {options.backend!r}: {cause}"
         raise ApiError(422, "backend_unavailable", message)
     if options.backend == "auto":

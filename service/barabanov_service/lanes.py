@@ -5,10 +5,9 @@ import queue
 from collections.abc import Callable
 from typing import Protocol
 
-from barabanov.errors import BackendError
 from barabanov_kernels.settings import BackendChoice
 from barabanov_service.compute import Hardware, Task, probe, solve_chunk
-from barabanov_service.errors import StartupError
+from barabanov_service.errors import ApiError, StartupError
 from barabanov_service.processes import CallFailedError, Pool, ProcessLostError, never
 from barabanov_service.store import Piece
 
@@ -35,8 +34,8 @@ class Lane(Protocol):
 def find_hardware(choice: BackendChoice) -> Hardware:
     pool = Pool({})
     try:
-        return next(iter(list(pool.stream(never, probe, choice))))
-    except (BackendError, CallFailedError, ProcessLostError) as error:
+        return next(pool.stream(never, probe, choice))
+    except (ApiError, CallFailedError, ProcessLostError) as error:
         raise StartupError(f"the back end {choice!r} cannot run: {error}") from None
     finally:
         pool.close()
@@ -71,11 +70,8 @@ class GpuLane:
         self.hardware = found
         self.capacity = len(found.devices)
         visible = os.environ.get("CUDA_VISIBLE_DEVICES")
-        names = visible.split(",") if visible else [str(index) for index in range(self.capacity)]
-        self._pools = [
-            Pool({"CUDA_VISIBLE_DEVICES": name.strip()}, spawn=True)
-            for name in names[: self.capacity]
-        ]
+        names = [visible.split(",")[n].strip() if visible else str(n) for n in found.gpu_numbers]
+        self._pools = [Pool({"CUDA_VISIBLE_DEVICES": name}, spawn=True) for name in names]
         self._free: queue.SimpleQueue[Pool] = queue.SimpleQueue()
         for pool in self._pools:
             self._free.put(pool)

@@ -5,10 +5,10 @@ small and grow while they are quick, and one that overruns or kills its worker i
 """
 
 import bisect
-import os
 import time
 from collections import Counter
 
+from barabanov_kernels.cpu_library import thread_count
 from barabanov_service.lanes import Lane
 from barabanov_service.store import JobRow
 
@@ -19,7 +19,7 @@ _GROWTH = 16
 _FIRST_PLANAR_CHUNK = 512
 _CHUNK_BYTES = 32 << 20
 # A chunk smaller than this would leave cores idle.
-_SMALLEST_CHUNK = os.cpu_count() or 1
+_SMALLEST_CHUNK = thread_count()
 DEATHS_ALLOWED = 5
 
 

@@ -16,15 +16,13 @@ from multiprocessing.connection import Connection
 from typing import Any, ParamSpec, TypeVar
 
 from barabanov.errors import BarabanovError
-from barabanov_service.errors import ApiError
+from barabanov_service.errors import ApiError, as_api_error
 
 Item = TypeVar("Item")
 Arguments = ParamSpec("Arguments")
 
 _POLL_SECONDS = 0.05
 _IDLE_SECONDS = 60
-# Children yield to the process that answers status calls.
-_NICENESS = 5
 # Forked from a clean process that has these imported, a child starts in milliseconds.
 _PRELOADED = [f"barabanov_service.{name}" for name in ("compute", "export", "intake")]
 _CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
@@ -45,8 +43,6 @@ class StoppedError(Exception):
 def _serve(pipe: Connection, environment: Mapping[str, str]) -> None:
     os.environ.update(environment)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches us too, but the server decides
-    if hasattr(os, "nice"):
-        os.nice(_NICENESS)
     threading.Thread(target=_follow_parent, daemon=True).start()
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
@@ -65,7 +61,9 @@ def _answer(pipe: Connection, call: Callable[..., Iterable[Any]], args: Any, kwa
             pipe.send(("item", item))
     except ConnectionError:
         raise
-    except (ApiError, BarabanovError, ProcessLostError) as error:
+    except BarabanovError as error:
+        pipe.send(("error", as_api_error(error)))
+    except (ApiError, ProcessLostError) as error:
         pipe.send(("error", error))
     except MemoryError:
         pipe.send(("error", ProcessLostError("it ran out of memory")))
@@ -76,11 +74,20 @@ def _answer(pipe: Connection, call: Callable[..., Iterable[Any]], args: Any, kwa
         pipe.send(("end", None))
 
 
+def start_fork_server() -> None:
+    """Returns at once: the fork server imports while the caller does."""
+    if _CAN_FORK:
+        from multiprocessing import forkserver
+
+        forkserver.set_forkserver_preload(_PRELOADED)
+        forkserver.ensure_running()
+
+
 class _Child:
     def __init__(self, spawn: bool, environment: Mapping[str, str]) -> None:
         context: Any = multiprocessing.get_context("spawn" if spawn else "forkserver")
         if not spawn:
-            context.set_forkserver_preload(_PRELOADED)
+            start_fork_server()
         self.pipe, far_end = context.Pipe()
         self.process = context.Process(target=_serve, args=(far_end, environment), daemon=True)
         with far_end:
@@ -128,10 +135,9 @@ class Pool:
         try:
             child.pipe.send((call, args, kwargs))
             while True:
-                while not (ready := child.pipe.poll(_POLL_SECONDS)) and not should_stop():
-                    pass
-                if not ready or self._closed:
-                    raise StoppedError
+                while not child.pipe.poll(_POLL_SECONDS):
+                    if should_stop() or self._closed:
+                        raise StoppedError
                 kind, value = child.pipe.recv()
                 if kind != "item":
                     break

@@ -146,7 +146,7 @@ async def submit_job(request: Request, response: Response, owner: Owner) -> JobS
 
 
 @router.get("/jobs")
-async def list_jobs(request: Request, owner: Owner, page: Annotated[PageQuery, Query()]) -> JobList:
+def list_jobs(request: Request, owner: Owner, page: Annotated[PageQuery, Query()]) -> JobList:
     """This key's jobs, newest first."""
     jobs, total = service_of(request).store.jobs(owner, page.offset, page.limit)
     return JobList(jobs=[_state(request, job) for job in jobs], total=total)

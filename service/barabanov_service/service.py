@@ -32,7 +32,7 @@ class Service:
         self.metrics = Metrics()
         self.spool = self.database.directory / "incoming"
         # Parsing and writing out hold Python's lock for long, so they too get processes.
-        self.helpers = Pool(NO_GPU | {"OPENBLAS_NUM_THREADS": "1"})
+        self.helpers = Pool(NO_GPU)
         found = find_hardware("auto" if settings.scheduler else settings.backend)
         self._cpu = CpuLane(settings.workers, found)
         self.main_lane: Lane = self._cpu
@@ -76,7 +76,7 @@ class Service:
 
     def submit(self, owner: str, upload: Upload, receipt: Receipt | None) -> JobRow:
         """Check and store a request. Once this returns, the job is on the disk."""
-        rules = Rules(self.limits, self.settings.backend, self.main_lane.hardware.unavailable)
+        rules = Rules(self.limits, self.settings.backend, self.main_lane.hardware)
         job_id = ""
         job = None
         try:

@@ -1,0 +1,141 @@
+"""Nothing accepted is lost."""
+
+import shutil
+import sqlite3
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import psutil
+import pytest
+
+import barabanov
+import kill_run
+from live_server import is_alive, live_server, wait_until
+from service_faults import (
+    CRASH,
+    LOSE_DEVICE,
+    QUICK,
+    RAISE,
+    SHEARS,
+    SLEEP,
+    assert_same,
+    calls,
+    environment,
+    gauss,
+    marked,
+    refusal,
+    sleepers,
+    sleeping,
+)
+
+
+def test_random_kills(tmp_path):
+    assert kill_run.run(tmp_path, kills=4, seed=1)["jobs"] >= 2
+
+
+def test_a_job_resumes_from_its_chunks_after_a_kill_and_sigterm_drains(tmp_path):
+    families = marked(gauss(3000), 2999, SLEEP, 1.5)
+    with (
+        live_server(
+            tmp_path, "--backend", "cpu", "--drain-seconds", 20, env=environment(tmp_path)
+        ) as server,
+        server.client() as client,
+        ThreadPoolExecutor() as threads,
+    ):
+        job = client.submit(families, **QUICK)
+        waiting = threads.submit(client.job(job.id).results)
+        wait_until(lambda: job.refresh().completed >= 1024 and sleepers(server))
+        children, seen = server.descendants(), len(calls(server))
+        server.kill()
+        wait_until(lambda: not any(map(is_alive, children)))
+
+        server.start()
+        wait_until(lambda: sleepers(server, seen))
+        children = server.descendants()
+        assert server.stop() == 0
+        wait_until(lambda: not any(map(is_alive, children)))
+        assert 0 < sum(call.families for call in calls(server)[seen:]) <= 3000 - job.completed
+
+        seen = len(calls(server))
+        server.start()
+        assert_same(waiting.result(), barabanov.solve(families, **QUICK))
+        assert not any(call.sleeps for call in calls(server)[seen:])
+
+
+def test_a_family_that_kills_workers_fails_its_job_alone(client):
+    bystander = client.submit(sleeping(1, 1))
+    doomed = client.submit(marked(gauss(600), 321, CRASH), **QUICK)
+    with pytest.raises(barabanov.JobError, match=r"family 321 killed its worker.*SIGSEGV"):
+        doomed.wait()
+    assert bystander.wait().completed == 1
+
+
+def test_an_exception_in_the_engine_fails_the_job_with_its_cause(http):
+    answer = http.post("/v1/solve", json={"families": marked(gauss(2), 1, RAISE).tolist()})
+    assert "ZeroDivisionError: a bug in the engine" in refusal(answer, 422)["message"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="sets another process's limits")
+def test_a_full_disk_refuses_new_jobs_and_pauses_accepted_ones(tmp_path):
+    families = marked(gauss(2000), 0, SLEEP, 0.5)
+    with (
+        live_server(tmp_path, "--backend", "cpu", env=environment(tmp_path)) as server,
+        server.client() as client,
+        server.http() as http,
+    ):
+        earlier = client.submit(SHEARS).wait()
+        job = client.submit(families, tol=1e-3, contour_points=256)
+        # From here on, the kernel refuses the server's writes beyond the first megabyte of a file.
+        process = psutil.Process(server.process.pid)
+        process.rlimit(psutil.RLIMIT_FSIZE, (1_000_000, psutil.RLIM_INFINITY))
+        assert "disk is full" in wait_until(lambda: job.refresh().error)
+        assert job.state == "running"
+        refusal(http.get("/readyz"), 503)
+        with pytest.raises(barabanov.ServiceError, match="disk is full") as caught:
+            client.submit(gauss(50_000))
+        assert caught.value.status_code == 507
+        assert len(earlier.results()) == 1
+        with pytest.warns(RuntimeWarning, match="disk is full"), pytest.raises(TimeoutError):
+            job.wait(timeout=0.05)
+
+        process.rlimit(psutil.RLIMIT_FSIZE, (psutil.RLIM_INFINITY, psutil.RLIM_INFINITY))
+        wait_until(lambda: job.refresh().state == "done")
+        assert_same(job.results(), barabanov.solve(families, tol=1e-3, contour_points=256))
+        assert (len(client.jobs()), http.get("/readyz").status_code) == (2, 200)
+        with sqlite3.connect(server.data / "jobs.sqlite") as db:
+            assert db.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+
+
+def test_a_version_1_store_resumes_and_old_jobs_expire(tmp_path):
+    (tmp_path / "data").mkdir()
+    shutil.copy(Path(__file__).parent / "samples/jobs-1.sqlite", tmp_path / "data/jobs.sqlite")
+    flags = ("--backend", "cpu", "--keep-hours", 1e6)
+    with live_server(tmp_path, *flags) as server, server.client() as client:
+        unfinished, done = client.jobs()
+        assert done.results()[0].id == "shears"
+        assert unfinished.results().rho_plus.tolist() == [2, 3]
+        with sqlite3.connect(server.data / "jobs.sqlite") as db:
+            db.execute("UPDATE jobs SET finished = finished - 3600e6 WHERE id = ?", (done.id,))
+        wait_until(lambda: [job.id for job in client.jobs()] == [unfinished.id])
+
+
+def test_each_gpu_has_a_process_and_a_poisoned_one_is_replaced(tmp_path):
+    """The GPUs are pretended; the processes and their variables are real."""
+    env = environment(tmp_path, FAULT_GPUS="2", CUDA_VISIBLE_DEVICES="1,3,5")
+    families = marked(marked(gauss(2000), [0, 512], SLEEP, 0.2), 1999, LOSE_DEVICE)
+    with live_server(tmp_path, env=env) as server, server.client() as client:
+        assert (client.info()["backend"], len(client.info()["devices"])) == ("cuda", 2)
+        results = client.solve(families, backend="cuda", **QUICK)
+        assert_same(results, barabanov.solve(families, backend="cpu", **QUICK))
+        assert "lost its GPU" in server.log
+        poisoned = int((tmp_path / "calls.poisoned").read_text())
+        assert not psutil.pid_exists(poisoned)
+        living = {(call.device, call.pid) for call in calls(server) if call.is_alive}
+        assert sorted(device for device, _ in living) == ["3", "5"]
+
+        seen = len(calls(server))
+        client.submit(sleeping(2000, 100))
+        wait_until(lambda: len(sleepers(server, seen)) == 2)
+        assert len(client.submit(SHEARS).wait(timeout=30).results()) == 1
+        assert calls(server)[-1].device == "-"
