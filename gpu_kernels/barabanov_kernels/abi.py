@@ -1,5 +1,6 @@
 """The host's side of src/abi.h: the argument of the 2x2 kernels, and the scratch that they need."""
 
+import struct
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, get_args
@@ -25,7 +26,7 @@ UNLIMITED_WORK = 1 << 62
 
 _LONGEST_TRAJECTORY = 4096
 _GRID_PADDING = 16
-_BYTES_PER_VERTEX = 32 + 8 + 16 + 4  # the vertex, its angle, a spare point, its place in the hull
+_BYTES_PER_VERTEX = 64  # see past_polygon in src/polygon.h
 
 # The fields of Counters.
 CLAIMED, LETTERS_USED, REALS_USED, PASSED_ON, CANCELLED = range(5)
@@ -102,13 +103,13 @@ def _grid_budget(settings: Settings, whole: int) -> int:
     return whole // _SECOND_CHANCE if _on_polygons(settings) else whole
 
 
+@lru_cache(maxsize=64)
 def full_room(settings: Settings, work: int = UNLIMITED_WORK) -> Room:
     """Room for all that the budgets allow, so that no family is passed on for space."""
-    on_polygons = _on_polygons(settings)
     return Room(
         nodes=fixed_nodes(settings) or _grid_budget(settings, MAX_NODES),
-        vertices=MAX_VERTICES if on_polygons else 0,
-        word=MAX_VERTICES if on_polygons else _LONGEST_TRAJECTORY,
+        vertices=MAX_VERTICES,
+        word=MAX_VERTICES if _on_polygons(settings) else _LONGEST_TRAJECTORY,
         # A step that ends one stage's budget can be followed by the first of the next.
         history=(settings.max_iterations or DEFAULT_ITERATIONS) + 1 if settings.history else 0,
         work=work,
@@ -119,7 +120,7 @@ def full_room(settings: Settings, work: int = UNLIMITED_WORK) -> Room:
 def layout(room: Room, matrix_count: int) -> Layout:
     grid = 3 * 8 * (room.nodes + _GRID_PADDING) if room.nodes else 0
     sizes = [32 * matrix_count] * 2 + [4 * room.word] * 2 + [16 * room.history]
-    sizes.append(max(grid, _BYTES_PER_VERTEX * room.vertices))
+    sizes.append(_BYTES_PER_VERTEX * room.vertices + grid)
     *starts, stride = np.cumsum([-(-size // 64) * 64 for size in sizes]).tolist()
     return Layout(stride, *starts)
 
@@ -134,6 +135,24 @@ def direction_table(points: int) -> NDArray[np.float64]:
     return table
 
 
+@lru_cache(maxsize=64)
+def _pack_settings(settings: Settings, backend: Backend, room: Room, matrix_count: int) -> bytes:
+    """The fields of Batch from `method` on."""
+    method = "mr" if settings.nodes is not None and settings.method == "auto" else settings.method
+    shares = -(-matrix_count // _MATRICES_BUDGETED)
+    return struct.pack(
+        "<6q6d15q",
+        *(_METHODS.index(method), _AVERAGINGS.index(settings.averaging)),
+        *(fixed_nodes(settings), settings.contour_points, settings.max_iterations or 0, backend),
+        *(settings.tol, settings.atol, settings.threshold or 0, settings.relaxation),
+        *(settings.time_limit or 0, RESIDUAL_GOAL),
+        *(_grid_budget(settings, MAX_NODES), MAX_VERTICES),
+        *(shares * _grid_budget(settings, GRID_WORK), shares * POLYGON_WORK),
+        *(room.nodes, room.vertices, room.word, room.history, room.work),
+        *layout(room, matrix_count),
+    )
+
+
 def make_batch(
     settings: Settings,
     backend: Backend,
@@ -146,19 +165,8 @@ def make_batch(
     letter_capacity: int,
     real_capacity: int,
 ) -> NDArray[np.void]:
-    method = "mr" if settings.nodes is not None and settings.method == "auto" else settings.method
-    shares = -(-matrix_count // _MATRICES_BUDGETED)
-    row = (
-        *addresses,
-        *(task_count, tasks_per_claim, matrix_count, letter_capacity, real_capacity),
-        _METHODS.index(method),
-        _AVERAGINGS.index(settings.averaging),
-        *(fixed_nodes(settings), settings.contour_points, settings.max_iterations or 0, backend),
-        *(settings.tol, settings.atol, settings.threshold or 0, settings.relaxation),
-        *(settings.time_limit or 0, RESIDUAL_GOAL),
-        *(_grid_budget(settings, MAX_NODES), MAX_VERTICES),
-        *(shares * _grid_budget(settings, GRID_WORK), shares * POLYGON_WORK),
-        *(room.nodes, room.vertices, room.word, room.history, room.work),
-        *layout(room, matrix_count),
+    counts = (task_count, tasks_per_claim, matrix_count, letter_capacity, real_capacity)
+    head = struct.pack("<13Q5q", *addresses, *counts)
+    return np.frombuffer(
+        bytearray(head + _pack_settings(settings, backend, room, matrix_count)), BATCH
     )
-    return np.array([row], BATCH)

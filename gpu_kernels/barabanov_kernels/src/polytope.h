@@ -20,25 +20,6 @@ struct Growth {
     bool current;     // the polygon grew from the product that is still the best
 };
 
-INLINE Polygon polygon_in_scratch(const Family& f) {
-    const int64 room = f.batch->vertex_room;
-    Vertex* vertices = (Vertex*)f.method_scratch;
-    double* angles = (double*)(vertices + room);
-    return {vertices, 0, angles, (int*)(angles + 3 * room), 0};
-}
-
-// Room for a copy of the corners, between the angles and the hull.
-INLINE Point* spare_points(const Family& f, const Polygon& polygon) {
-    return (Point*)(polygon.angles + f.batch->vertex_room);
-}
-
-INLINE bool has_room_for(Family& f, int vertices) {
-    if (vertices > f.batch->max_vertices) f.reason = kVertices;
-    else if (vertices > f.batch->vertex_room) f.passed_on = true;
-    else return true;
-    return false;
-}
-
 // `least_gap` is relative. With `for_contour`, the gap is kept within the residual's goal.
 INLINE void aim(Growth& growth, const Family& f, double least_gap, bool for_contour) {
     const double lower = larger(f.lower * f.frame.gain, 0x1p-20 * f.frame.largest);

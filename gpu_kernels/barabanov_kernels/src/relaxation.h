@@ -3,10 +3,12 @@
 #pragma once
 #include "closed_forms.h"
 #include "grid.h"
+#include "polar_contour.h"
 #include "products.h"
 
 constexpr int kFirstNodes = 16, kRefinement = 4;
 constexpr int kLongestTrajectory = 4096;
+constexpr int kMostFacets = 256;
 // Below this relative gap float32 sweeps are mostly noise.
 constexpr double kNarrowFloor = 2e-5;
 
@@ -60,7 +62,31 @@ OUTLINE void offer_grid(Family& f, const Grid<Real>& grid) {
     });
 }
 
-// Keeps the grid's contour if it is finished, or if this is the last chance.
+// A kink of the ball between two nodes spoils the identity there by about 1 / nodes. A few exact
+// steps from the grid's norm resolve the kinks, where a grid would need thousands of nodes.
+template <class Real>
+OUTLINE void offer_sharpened_contour(Family& f, const Grid<Real>& grid, int images) {
+    once([&] {
+        const int stride = larger(grid.nodes / kMostFacets, 1), facets = grid.nodes / stride;
+        if (!has_room_for(f, facets)) return;
+        const double h = grid.nodes / 2;
+        const auto node = [&](int j) { return (1 / h) * Point{h - j, h - fabs(h - j)}; };
+        // The linear function that the norm is on a facet.
+        const auto slope = [&](int facet) {
+            const int from = facet * stride, to = from + stride;
+            const Point across = grid.norm[from] * node(to) - grid.norm[to] * node(from);
+            return (1 / cross(node(from), node(to))) * Point{across.y, -across.x};
+        };
+        Polygon polygon = polygon_in_scratch(f);
+        if (!start_as_hull(f, polygon, [&](auto visit) {
+                for (int facet = 0; facet < facets; ++facet) visit(slope(facet));
+            }))
+            return;
+        step_to_contour(f, polygon, (int64)images * f.count, false);
+    });
+}
+
+// Keeps the grid's own contour if it is finished, or if this is the last chance.
 template <class Real>
 OUTLINE void offer_grid_contour(Family& f, const Grid<Real>& grid, double high, bool last) {
     const double low = least_stretch(grid, f, grid.norm + grid.nodes + kGridPadding);
@@ -83,14 +109,14 @@ OUTLINE Range<Real> begin_step(Family& f, const Grid<Real>& grid, int64 work_lim
     return range;
 }
 
-// LR2 or MR2. MR averages from `known`, a product's growth rate, where that beats the lower
-// estimate. That keeps gamma in [rho-_n, rho+_n] and above the radius, but a contour needs it below too.
+// LR2 or MR2. MR's gamma is raised to `least_gamma`, but stays within [rho-_n, rho+_n].
 template <class Real>
-OUTLINE void end_step(const Family& f, const Grid<Real>& grid, Range<Real> range, double known) {
+OUTLINE void end_step(const Family& f, const Grid<Real>& grid, Range<Real> range, double least_gamma) {
     if (f.batch->method == kLinearRelaxation) return relax_linearly(grid, Real(f.batch->relaxation));
     // A node that every matrix kills would make two of the averages zero.
-    const double low = clamp<double>(known, larger<double>(range.low, 0x1p-20 * range.high), range.high);
-    relax_by_maximum(grid, Real(average(Averaging(f.batch->averaging), low, range.high)));
+    const double low = larger<double>(range.low, 0x1p-20 * range.high);
+    const double gamma = average(Averaging(f.batch->averaging), low, range.high);
+    relax_by_maximum(grid, Real(least_gamma < range.high ? larger(least_gamma, gamma) : gamma));
 }
 
 template <class Real>
@@ -98,6 +124,7 @@ INLINE void conclude(Family& f, const Grid<Real>& grid, Range<Real> range, int t
     if (f.passed_on) return;
     if (!settled(f)) search_products(f, grid, range.high, trajectory);
     offer_grid(f, grid);
+    if (lacks_contour(f) && !f.batch->fixed_nodes) offer_sharpened_contour(f, grid, 16 * kMostFacets);
     if (lacks_contour(f)) offer_grid_contour(f, grid, range.high, true);
 }
 
@@ -153,6 +180,7 @@ template <class Real>
 INLINE Move relax_on(Family& f, const Grid<Real>& grid, int64 work_limit) {
     const bool finest = grid.nodes * kRefinement > f.batch->max_nodes;
     const int trajectory = trajectory_for(grid.nodes), earlier_steps = f.iterations;
+    bool sharpened = false;
     double earlier_high = infinity(), earlier_spread = infinity();
     for (int step = 1, review = 4, next_proof = 1;; ++step) {
         const Range<Real> range = begin_step(f, grid, work_limit);
@@ -166,7 +194,11 @@ INLINE Move relax_on(Family& f, const Grid<Real>& grid, int64 work_limit) {
         // Once the nodes obey the identity well, what is left of the residual lies between them.
         const bool contour_due = settled(f) && lacks_contour(f);
         bool spent = contour_due && spread <= f.batch->residual_goal / 3 * f.lower;
-        if (spent) offer_grid_contour(f, grid, range.high, false);
+        // The exact steps get about the time that this grid's sweeps take, and an early, short try.
+        if (spent || (contour_due && !sharpened))
+            offer_sharpened_contour(f, grid, (spent ? 1000 : 200) + grid.nodes / 2);
+        sharpened = contour_due;
+        if (spent && !finished(f)) offer_grid_contour(f, grid, range.high, false);
         if (finished(f)) return kStop;
 
         if (step == review) {
@@ -185,7 +217,8 @@ INLINE Move relax_on(Family& f, const Grid<Real>& grid, int64 work_limit) {
             once([&] { f.reason = high - f.lower < 1e-12 * f.lower ? kPrecision : kNodes; });
             return kStop;
         }
-        end_step(f, grid, range, contour_due ? 0 : f.lower * f.frame.gain);
+        // A gamma below the best product's rate lifts the whole norm. Only a contour gains by that.
+        end_step(f, grid, range, contour_due ? 0 : (f.lower + tolerance(f) / 2) * f.frame.gain);
     }
 }
 
@@ -214,7 +247,7 @@ INLINE Move relax_and_refine(Family& f, Grid<Real>& grid, const GridMemory& memo
 }
 
 INLINE void solve_by_relaxation(Family& f, char* fast_memory, int64 fast_bytes) {
-    const GridMemory memory = {fast_memory, fast_bytes, f.method_scratch};
+    const GridMemory memory = {fast_memory, fast_bytes, past_polygon(f)};
     once([&] {
         f.reason = kNoReason;
         f.batch->fixed_nodes ? use_own_basis(f) : use_round_basis(f);
