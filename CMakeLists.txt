@@ -37,4 +37,9 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT MSVC AND NOT CMAKE_OSX_
             -mprefer-vector-width=512)
 endif()
 
+# The polytope method for larger matrices.
+add_library(growth MODULE gpu_kernels/barabanov_kernels/polytope/native/growth.cpp)
+set_target_properties(growth PROPERTIES PREFIX "lib" SUFFIX ".so" CXX_VISIBILITY_PRESET default)
+
 install(TARGETS cpu_kernels LIBRARY DESTINATION barabanov_kernels)
+install(TARGETS growth LIBRARY DESTINATION barabanov_kernels/polytope)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from barabanov.coerce import as_families
 from barabanov.errors import BackendError, OptionError
@@ -16,6 +17,7 @@ from barabanov.results import Results
 from barabanov_kernels import engine
 from barabanov_kernels.errors import BackendUnavailableError, UnsupportedError
 from barabanov_kernels.ragged import Ragged
+from barabanov_kernels.settings import Settings
 from barabanov_kernels.solution import RECORD, Solution
 
 CERTIFICATE_VERSION = 1
@@ -35,13 +37,14 @@ def solve(families: Any, **options: Any) -> Results:
 
 def check_supported(families: Families, options: Options) -> None:
     """Raise an OptionError if the options do not suit some family's matrix size."""
-    settings = engine_settings(options)
-    uniform = families.stack() is not None
-    for size, position in zip(
-        *np.unique(families.sizes[: 1 if uniform else None], return_index=True), strict=True
-    ):
+    _check_supported(families, families.stack(), engine_settings(options))
+
+
+def _check_supported(families: Families, stack: NDArray[Any] | None, settings: Settings) -> None:
+    firsts = [0] if stack is not None else np.unique(families.sizes, return_index=True)[1].tolist()
+    for position in firsts:
         try:
-            engine.check_supported(int(size), settings)
+            engine.check_supported(int(families.sizes[position]), settings)
         except UnsupportedError as error:
             name = name_family(position, families.labels.id_at(position))
             raise OptionError(f"{name}: {error}") from None
@@ -54,9 +57,13 @@ def solve_checked(
 
     A BackendError caused by a DeviceLostError means that this process's GPU context is gone.
     """
-    check_supported(families, options)
+    settings, stack = engine_settings(options), families.stack()
+    _check_supported(families, stack, settings)
     try:
-        solution = _solve_groups(families, options, report)
+        if stack is None:
+            solution = _solve_groups(families, settings, report)
+        else:
+            solution = engine.solve_stack(stack, settings, report)
     except BackendUnavailableError as error:
         raise BackendError(str(error)) from error
     except UnsupportedError as error:
@@ -71,12 +78,11 @@ def solve_checked(
     )
 
 
-def _solve_groups(families: Families, options: Options, report: Callable[[int], None]) -> Solution:
-    settings = engine_settings(options)
+def _solve_groups(
+    families: Families, settings: Settings, report: Callable[[int], None]
+) -> Solution:
     if not len(families):
         return Solution(np.empty(0, RECORD), Ragged.empty(0, np.int32))
-    if (stack := families.stack()) is not None:
-        return engine.solve_stack(stack, settings, report)
     parts, positions = [], []
     finished = 0
 

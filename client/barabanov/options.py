@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -79,6 +80,7 @@ def parse_options(values: Mapping[str, Any]) -> Options:
         raise OptionError("; ".join(_describe(problem) for problem in error.errors())) from None
 
 
+@lru_cache(maxsize=64)
 def engine_settings(options: Options) -> Settings:
     return Settings(**options.__dict__)
 

@@ -2,12 +2,12 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from barabanov_kernels import abi, cpu_library
+from barabanov_kernels import abi, cpu_library, cpu_single
+from barabanov_kernels.cpu_library import address
 from barabanov_kernels.outputs import Outputs
 from barabanov_kernels.settings import Settings
 from barabanov_kernels.solution import Backend, Solution
@@ -28,6 +28,8 @@ def solve_stack(
     report: Callable[[int], None],
     instruction_set: str | None = None,
 ) -> Solution:
+    if instruction_set is None and (single := cpu_single.try_solve(stack, settings)) is not None:
+        return single
     run = _Run(stack, settings, cpu_library.kernel("solve_planar", instruction_set), report)
     if stack.shape[0] * stack.shape[1] <= _MOST_MATRICES_INLINE:
         run.attempt(abi.full_room(settings, _INLINE_WORK), threads=0)
@@ -36,17 +38,13 @@ def solve_stack(
     return run.outputs.solution()
 
 
-def _address(array: NDArray[Any] | None) -> int:
-    return 0 if array is None else int(array.ctypes.data)
-
-
 def _scratch(size: int) -> NDArray[np.uint8]:
     """Memory for the workers. Most of it is never touched, and so never really allocated."""
     kept: NDArray[np.uint8] | None = getattr(_this_thread, "scratch", None)
     if kept is not None and len(kept) >= size:
         return kept
     block = np.empty(size + 64, np.uint8)
-    aligned = block[-_address(block) % 64 :]
+    aligned = block[-address(block) % 64 :]
     if size <= _MOST_SCRATCH_KEPT:
         _this_thread.scratch = aligned
     return aligned
@@ -62,7 +60,7 @@ class _Run:
         kernel: cpu_library.Kernel,
         report: Callable[[int], None],
     ) -> None:
-        self.stack = np.require(stack, np.float64, "CA")
+        self.stack = stack if stack.flags.c_contiguous and stack.flags.aligned else stack.copy()
         self.settings, self.kernel, self.report = settings, kernel, report
         self.outputs = Outputs(len(stack), settings, 4 * _LETTER_SLAB)
         self.tasks: NDArray[np.int64] | None = None
@@ -87,7 +85,7 @@ class _Run:
             self.settings,
             Backend.CPU,
             room,
-            abi.Addresses(*map(_address, arrays)),
+            abi.Addresses(*map(address, arrays)),
             task_count=self.remaining,
             tasks_per_claim=per_claim,
             matrix_count=matrix_count,
@@ -96,7 +94,7 @@ class _Run:
         )
 
         def work(worker: int, _keep_alive: object = arrays) -> None:
-            self.kernel(_address(batch), worker)
+            self.kernel(address(batch), worker)
 
         if threads:
             cpu_library.run_workers(

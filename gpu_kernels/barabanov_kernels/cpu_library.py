@@ -6,6 +6,9 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
 
 from barabanov_kernels.errors import BackendUnavailableError
 
@@ -46,6 +49,15 @@ def kernel(name: str, instruction_set: str | None = None) -> Kernel:
     function.argtypes, function.restype = (ctypes.c_void_p, ctypes.c_int64), None
     loaded: Kernel = function
     return loaded
+
+
+def address(array: NDArray[Any] | None) -> int:
+    """Where a contiguous array's data starts; 0 for None."""
+    if array is None:
+        return 0
+    if array.size and array.flags.writeable:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
+    return array.ctypes.data  # several times slower, which shows on a single family
 
 
 def thread_count() -> int:

@@ -15,14 +15,11 @@ class Outputs:
     """A row for each family, and two pools for what varies in length (see Batch in src/abi.h)."""
 
     def __init__(self, count: int, settings: Settings, spare_letters: int) -> None:
-        def spans(wanted: bool) -> NDArray[np.int64] | None:
-            return np.empty((count, 2), np.int64) if wanted else None
-
         self.records = np.empty(count, RECORD)
         self.contours = np.empty((count, 2 * settings.contour_points))
         self.product_spans = np.empty((count, 2), np.int64)
-        self.history_spans = spans(settings.history)
-        self.body_spans = spans(settings.certificate)
+        self.history_spans = np.empty((count, 2), np.int64) if settings.history else None
+        self.body_spans = np.empty((count, 2), np.int64) if settings.certificate else None
         self.letters = np.empty(3 * count + spare_letters, np.int32)
         self.reals = np.empty(64 * count + 4096 if settings.history or settings.certificate else 0)
         self.letters_used = self.reals_used = 0
@@ -33,22 +30,23 @@ class Outputs:
         self.reals, self.reals_used = _kept_or_enlarged(self.reals, reals, share_done)
 
     def solution(self) -> Solution:
-        def ragged(pool: NDArray[Any], spans: NDArray[np.int64]) -> Ragged:
-            return Ragged(pool, spans[:, 0], spans[:, 1])
-
         reals = self.reals[: self.reals_used]
         contours = None
         if width := self.contours.shape[1]:
-            present = ~np.isnan(self.records["residual"])
+            lengths = np.where(np.isnan(self.records["residual"]), 0, width)
             starts = np.arange(0, self.contours.size, width)
-            contours = Ragged(self.contours.reshape(-1), starts, present * width)
+            contours = Ragged(self.contours.reshape(-1), starts, lengths)
         return Solution(
             self.records,
-            ragged(self.letters[: self.letters_used], self.product_spans),
+            _ragged(self.letters[: self.letters_used], self.product_spans),
             contours,
-            None if self.history_spans is None else ragged(reals, self.history_spans),
-            None if self.body_spans is None else encode_bodies(ragged(reals, self.body_spans)),
+            None if self.history_spans is None else _ragged(reals, self.history_spans),
+            None if self.body_spans is None else encode_bodies(_ragged(reals, self.body_spans)),
         )
+
+
+def _ragged(pool: NDArray[Any], spans: NDArray[np.int64]) -> Ragged:
+    return Ragged(pool, spans[:, 0], spans[:, 1])
 
 
 def _kept_or_enlarged(pool: NDArray[Any], asked: int, share: float) -> tuple[NDArray[Any], int]:
