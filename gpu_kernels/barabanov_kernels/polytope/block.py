@@ -7,14 +7,12 @@ import numpy as np
 from barabanov_kernels.polytope.bodies import coordinates, polytope_body
 from barabanov_kernels.polytope.ellipsoid import View
 from barabanov_kernels.polytope.exact import Exact, precise_rate
-from barabanov_kernels.polytope.goal import Body, Clock, Goal
+from barabanov_kernels.polytope.goal import GLANCE, Body, Clock, Goal
 from barabanov_kernels.polytope.hulls import Array, Growth, Hull, Outcome, Polytope, Start, Word
-from barabanov_kernels.polytope.rates import enclose_rates, leading_cycles
+from barabanov_kernels.polytope.rates import enclose_rates, orbits
 from barabanov_kernels.polytope.rounding import euclidean_bounds, scale_down, scale_up, stretches
 from barabanov_kernels.polytope.words import canonical, short_word_rates, short_words
 
-# The clock is read after this much work, a few milliseconds.
-_GLANCE = 3_000_000
 _MOST_TIES = 8
 
 
@@ -100,11 +98,12 @@ class Block:
             self.offer_bound(high, self.plain, lambda: {"kind": "single"})
 
         # Rounding must not let a longer word displace an equally good one.
-        if low > self.low and (estimate > self.estimate * (1 + 1e-14) or not self.low):
+        if low > self.low and (low > self.estimate or len(word) <= len(self.word)):
             ties = self.words if estimate < self.estimate * (1 + 1e-9) else []
-            self.low, self.estimate, self.words = low, estimate, [word, *ties][:_MOST_TIES]
-        elif estimate > self.estimate * (1 - 1e-9) and word not in self.words:
-            self.words = [*self.words, word][:_MOST_TIES]
+            self.low, self.estimate, self.words = low, estimate, [word, *ties]
+        elif estimate > self.estimate * (1 - 1e-9):
+            self.words = [*self.words, word]
+        self.words = list(dict.fromkeys(self.words))[:_MOST_TIES]
 
     def start(self, level: float, seed: float, *, transposed: bool, cone: bool) -> "Attempt":
         view = self.plain if cone else self.view
@@ -112,17 +111,22 @@ class Block:
             view.matrices.swapaxes(1, 2) if transposed else view.matrices
         )
         words = [word[::-1] if transposed else word for word in self.words]
-        rates = enclose_rates(np.broadcast_to(matrices, (len(words), *matrices.shape)), 0.0, words)
-        # Far above the best rate, a few real points cover an ellipse.
-        hull = Hull.CONE if cone else Hull.COMPLEX if level < self.low * 1.01 else Hull.REAL
-        cycles = [
-            cycle
-            for row, word in enumerate(words)
-            for cycle in leading_cycles(matrices, word, rates, row, hull, _MOST_TIES)
-        ]
-        if hull == Hull.COMPLEX and not any(np.iscomplexobj(cycle.points) for cycle in cycles):
-            hull = Hull.REAL
-        bar = self.estimate * (1 + max(2 * self.goal.accuracy, 1e-14))
+        stack = np.broadcast_to(matrices, (len(words), *matrices.shape))
+        rates = enclose_rates(stack, 0.0, words)
+        if cone:
+            hull, rows = Hull.CONE, np.arange(len(words))
+            starts = rates.leading(np.ones(len(words), bool))[0]
+        else:  # every leading eigenvector of every best product, but for conjugates
+            moduli = abs(rates.values)
+            leading = moduli >= moduli.max(1, keepdims=True) * (1 - 1e-9)
+            rows, columns = np.nonzero(leading & (rates.values.imag >= 0))
+            starts = rates.vectors[rows, :, columns]
+            # Far above the best rate, a few real points cover an ellipse.
+            round_enough = level > 1.01 * self.low or not starts.imag.any()
+            hull = Hull.REAL if round_enough else Hull.COMPLEX
+        found = orbits(stack[rows], [words[row] for row in rows], starts, rates.estimate[rows])
+        cycles = [cycle for cycle in found if cycle]
+        bar = self.goal.bar(self.estimate)
         growth = self.goal.growth(Start(hull, matrices, level, bar, seed, cycles))
         return Attempt(self, growth, view, transposed)
 
@@ -145,10 +149,10 @@ class Attempt:
         while self.outcome == Outcome.PAUSED and growth.work + extra < before + work:
             if block.expired() or block.word != word:
                 break
-            outcome = growth.advance(_GLANCE)
+            outcome = growth.advance(GLANCE)
             if outcome == Outcome.BETTER_PRODUCT:
                 block.offer_word(growth.word()[::-1] if self._transposed else growth.word())
-                extra += _GLANCE // 4
+                extra += GLANCE // 4
             else:
                 self.outcome = outcome
         if self.outcome == Outcome.CLOSED and self.polytope is None:

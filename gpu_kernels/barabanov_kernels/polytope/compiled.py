@@ -2,9 +2,12 @@
 
 import ctypes
 import math
-from ctypes import c_char_p, c_double, c_int, c_int64, c_void_p
+import sys
+from array import array
+from ctypes import byref, c_char, c_char_p, c_double, c_int, c_int64, c_void_p
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -13,35 +16,35 @@ from barabanov_kernels.polytope.hulls import Array, Hull, Outcome, Polytope, Sta
 
 
 @cache
-def library() -> ctypes.CDLL | None:
-    """None after an install without a compiler."""
-    import barabanov_kernels.polytope as package
-
+def library() -> SimpleNamespace | None:
+    """The library's functions; None after an install without a compiler."""
     # An editable install keeps what it built in a second folder of the package.
-    found = (path for folder in package.__path__ for path in Path(folder).glob("*growth.*"))
-    for path in found:
-        if path.suffix in (".so", ".dylib", ".dll"):
-            try:
-                return _declare(ctypes.CDLL(str(path)))
-            except OSError:
-                continue
+    for folder in sys.modules[__name__.rpartition(".")[0]].__path__:
+        try:
+            return _declare(str(Path(folder) / "libgrowth.so"))
+        except OSError:
+            continue
     return None
 
 
-def _declare(loaded: ctypes.CDLL) -> ctypes.CDLL:
+def _declare(path: str) -> SimpleNamespace:
+    # Only the long calls release the GIL: taking it back costs more than the others do.
+    long, short = ctypes.CDLL(path), ctypes.PyDLL(path)
     family = [c_int, c_int, c_int, c_char_p]
     cycles = [c_int, c_char_p, c_char_p, c_char_p]
-    signatures: tuple[tuple[Any, Any, list[Any]], ...] = (
-        (loaded.growth_create, c_void_p, [*family, c_double, c_double, *cycles]),
-        (loaded.growth_destroy, None, [c_void_p]),
-        (loaded.growth_advance, c_int, [c_void_p, c_int64, c_void_p]),
-        (loaded.growth_word, None, [c_void_p, c_void_p]),
-        (loaded.growth_read, None, [c_void_p] * 4),
-        (loaded.growth_cover, c_double, [*family, c_int, c_char_p]),
-    )
-    for function, result, arguments in signatures:
-        function.restype, function.argtypes = result, arguments
-    return loaded
+    signatures: dict[str, tuple[ctypes.CDLL, Any, list[Any]]] = {
+        "create": (short, c_void_p, [*family, c_double, c_double, *cycles]),
+        "destroy": (short, None, [c_void_p]),
+        "advance": (long, c_int, [c_void_p, c_int64, c_void_p]),
+        "word": (short, None, [c_void_p, c_void_p]),
+        "read": (short, None, [c_void_p] * 4),
+        "cover": (short, c_double, [*family, c_int, c_char_p]),
+    }
+    functions = {}
+    for name, (loaded, result, arguments) in signatures.items():
+        functions[name] = loaded[f"growth_{name}"]
+        functions[name].restype, functions[name].argtypes = result, arguments
+    return SimpleNamespace(**functions)
 
 
 class CompiledGrowth:
@@ -57,7 +60,7 @@ class CompiledGrowth:
         self.count = self.waiting = self.work = 0
         self._state = (c_int64 * 4)()
         letters, size, _ = start.matrices.shape
-        self._handle = loaded.growth_create(
+        self._handle = loaded.create(
             start.hull,
             size,
             letters,
@@ -65,19 +68,19 @@ class CompiledGrowth:
             start.seed,
             math.log(max(start.bar / start.level, 1e-300)),
             len(start.cycles),
-            np.array([len(cycle.word) for cycle in start.cycles], np.int32).tobytes(),
+            array("i", [len(cycle.word) for cycle in start.cycles]).tobytes(),
             b"".join([real_form(start.hull, cycle.points).tobytes() for cycle in start.cycles]),
-            np.array([i for cycle in start.cycles for i in cycle.word], np.int32).tobytes(),
+            array("i", [letter for cycle in start.cycles for letter in cycle.word]).tobytes(),
         )
         if not self._handle:
             raise MemoryError("no memory for a polytope")
 
     def __del__(self) -> None:
         if self._handle:
-            self._library.growth_destroy(self._handle)
+            self._library.destroy(self._handle)
 
     def advance(self, work: int) -> Outcome:
-        outcome = self._library.growth_advance(self._handle, work, self._state)
+        outcome = self._library.advance(self._handle, work, self._state)
         if outcome < 0:
             raise MemoryError("no memory for a polytope")
         self.count, self.waiting, self.work, _ = self._state
@@ -85,7 +88,7 @@ class CompiledGrowth:
 
     def word(self) -> Word:
         letters = (ctypes.c_int32 * self._state[3])()
-        self._library.growth_word(self._handle, letters)
+        self._library.word(self._handle, letters)
         return tuple(letters)
 
     def polytope(self) -> Polytope:
@@ -96,14 +99,14 @@ class CompiledGrowth:
         supports = np.zeros((self.count, letters, width), np.int32)
         weights = np.zeros(supports.shape, dtype)
         arrays = (vertices, supports, weights)
-        self._library.growth_read(self._handle, *(array.ctypes.data for array in arrays))
+        self._library.read(self._handle, *[byref(c_char.from_buffer(out)) for out in arrays])
         return Polytope(hull, self.start.level, *arrays)
 
     @staticmethod
     def cover(hull: Hull, points: Array, queries: Array) -> float:
         loaded = library()
         assert loaded is not None
-        largest: float = loaded.growth_cover(
+        largest: float = loaded.cover(
             hull,
             points.shape[1],
             len(points),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -59,9 +60,14 @@ class _Ball(NamedTuple):
     def norm(self) -> int:
         return int(abs(self.centre).sum(1).max())
 
-    def times(self, other: "_Ball", bits: int) -> "_Ball":
+    def times(self, other: "_Ball", bits: int, expired: Callable[[], bool]) -> "_Ball":
+        rows = []
+        for row in self.centre:  # a whole product of long integers can take seconds
+            if expired():
+                raise TimeoutError
+            rows.append(row @ other.centre)
         radius = self.radius * (other.norm() + other.radius) + self.norm() * other.radius
-        exact = _Ball(self.centre @ other.centre, radius, self.exponent + other.exponent)
+        exact = _Ball(np.array(rows, object), radius, self.exponent + other.exponent)
         drop = max((exact.norm() + radius).bit_length() - bits, 0)
         if not drop:
             return exact
@@ -81,39 +87,35 @@ def precise_rate(
     accuracy = max(accuracy, 8 * LAST_STEPS)
     squarings = max(math.ceil(math.log2(64 * size / (accuracy * len(word)))), 1)
     low, high = 0.0, math.inf
-    for bits in (192, 768, 3072, 12288):
-        power = _product(family, word, bits, expired)
-        if power is None:
-            break
-        base, base_length = power, len(word)
-        length = base_length
-        for step in range(squarings + size):
-            trace = abs(int(power.centre.trace())) - size * power.radius
-            if trace > 0:
-                low = max(low, _root(trace, size, power.exponent, length, upwards=False))
-            norm = power.norm()
-            high = min(high, _root(norm + power.radius, 1, power.exponent, length, upwards=True))
-            if high <= low * (1 + accuracy) or expired():
-                return low, high
-            if power.radius > norm >> 16:
+    with suppress(TimeoutError):
+        for bits in (192, 768, 3072, 12288):
+            power = base = _product(family, word, bits, expired)
+            length = base_length = len(word)
+            for step in range(squarings + size):
+                norm, radius, exponent = power.norm(), power.radius, power.exponent
+                if (trace := abs(int(power.centre.trace())) - size * radius) > 0:
+                    low = max(low, _root(trace, size, exponent, length, upwards=False))
+                high = min(high, _root(norm + radius, 1, exponent, length, upwards=True))
+                if high <= low * (1 + accuracy):
+                    return low, high
+                if radius > norm >> 16:
+                    break  # begin again with more bits
+                if step <= squarings:
+                    base, base_length = power, length
+                power, length = power.times(base, bits, expired), length + base_length
+            else:
                 break
-            if step <= squarings:
-                base, base_length = power, length
-            power, length = power.times(base, bits), length + base_length
-        else:
-            break
     return low, high
 
 
-def _product(family: Exact, word: Word, bits: int, expired: Callable[[], bool]) -> _Ball | None:
+def _product(family: Exact, word: Word, bits: int, expired: Callable[[], bool]) -> _Ball:
     if len(word) == 1:
         shifted = family.numerators[word[0]] << bits
         inexact = (shifted % family.denominator).any()
         return _Ball(shifted // family.denominator, len(shifted) if inexact else 0, -bits)
     half = len(word) // 2
-    first = _product(family, word[:half], bits, expired)
-    second = first and _product(family, word[half:], bits, expired)
-    return None if first is None or second is None or expired() else second.times(first, bits)
+    first, second = (_product(family, part, bits, expired) for part in (word[:half], word[half:]))
+    return second.times(first, bits, expired)
 
 
 def _root(numerator: int, divisor: int, exponent: int, degree: int, *, upwards: bool) -> float:

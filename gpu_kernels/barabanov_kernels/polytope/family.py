@@ -36,8 +36,8 @@ class _Scalars:
 def solve_family(matrices: Array, goal: Goal, attempt: Attempt) -> Answer:
     """`attempt` is what the first pass left."""
     settings = goal.settings
-    # The first pass shares its time among families; about a nanosecond goes to a unit of work.
-    deadline = time.monotonic() + goal.seconds - 1e-9 * attempt.work
+    deadline = time.monotonic() + goal.seconds - attempt.seconds
+    # Some time is kept for writing what was asked for.
     spare = 0.1 if settings.contour_points or settings.certificate else 0.01
     expired = Clock(deadline - spare * goal.seconds, goal.cancelled)
 

@@ -3,6 +3,7 @@
 Most families have a short best product and a small polytope, and end here.
 """
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +11,9 @@ import numpy as np
 from barabanov_kernels.polytope.bodies import coordinates, polytope_body
 from barabanov_kernels.polytope.contours import polar_norm, sections
 from barabanov_kernels.polytope.ellipsoid import View
-from barabanov_kernels.polytope.goal import Answer, Goal
+from barabanov_kernels.polytope.goal import GLANCE, Answer, Goal
 from barabanov_kernels.polytope.hulls import Array, Growth, Hull, Outcome, Polytope, Start, Word
-from barabanov_kernels.polytope.rates import Rates, enclose_rates, leading_cycles
+from barabanov_kernels.polytope.rates import enclose_rates, orbits
 from barabanov_kernels.polytope.rounding import euclidean_bounds, scale_down, scale_up, stretches
 from barabanov_kernels.polytope.scaling import ABSENT, balance, reachable
 from barabanov_kernels.polytope.splitting import looks_irreducible
@@ -32,6 +33,7 @@ class Attempt:
     word: Word = (0,)
     answer: Answer | None = None
     work: int = 0
+    seconds: float = 0.0
 
 
 @dataclass(slots=True)
@@ -54,15 +56,25 @@ def first_pass(stack: Array, goal: Goal) -> list[Attempt]:
     by_norm: list[_Family] = []
     while families and not goal.cancelled.is_set():
         words = [family.attempt.word[::-1] for family in families]
-        rates = enclose_rates(np.array([family.transposes for family in families]), 0.0, words)
+        transposes = np.array([family.transposes for family in families])
+        rates = enclose_rates(transposes, 0.0, words)
+        starts, is_complex = rates.leading(np.array([family.cone for family in families]))
+        cycles = orbits(transposes, words, starts, rates.estimate)
+        lows, estimates = rates.low.tolist(), rates.estimate.tolist()
         again = []
         for row, family in enumerate(families):
-            family.lower = float(rates.low[row])
+            family.lower = lows[row]
+            level, cycle = _level(family, goal), cycles[row]
             if family.single:
                 _conclude(family, float(rates.high[row]), {"kind": "single"}, goal)
-            elif _norm_suffices(family, goal):
+            elif family.euclidean <= level or _is_above_threshold(family, goal):
                 by_norm.append(family)
-            elif growth := _start(family, rates, row, goal):
+            elif cycle and 10 * (estimates[row] - family.lower) < level - family.lower:
+                hull = Hull.CONE if family.cone else Hull.COMPLEX if is_complex[row] else Hull.REAL
+                bar = goal.bar(estimates[row])
+                growth = goal.growth(
+                    Start(hull, family.transposes, level, bar, SMALL_SEED, [cycle])
+                )
                 outcome = _grow(family.attempt, growth, goal)
                 if outcome == Outcome.CLOSED:
                     closed.append((family, growth))
@@ -97,14 +109,15 @@ def _prepare(stack: Array, attempts: list[Attempt], goal: Goal) -> list[_Family]
         attempt = attempts[rows[k]]
         attempt.word = words[best[k]]
         scale = scales.exponents[k], int(scales.shifts[k])
-        families.append(_Family(attempt, transposes[k], *scale, cone[k], single[k], norms[k]))
+        families.append(
+            _Family(attempt, transposes[k], *scale, cone[k], single[k], float(norms[k]))
+        )
     return families
 
 
-def _norm_suffices(family: _Family, goal: Goal) -> bool:
+def _is_above_threshold(family: _Family, goal: Goal) -> bool:
     threshold = goal.settings.threshold
-    above = threshold is not None and scale_down(family.lower, family.shift) >= threshold
-    return above or family.euclidean <= _level(family, goal)
+    return threshold is not None and scale_down(family.lower, family.shift) >= threshold
 
 
 def _level(family: _Family, goal: Goal) -> float:
@@ -114,24 +127,14 @@ def _level(family: _Family, goal: Goal) -> float:
     return level
 
 
-def _start(family: _Family, rates: Rates, row: int, goal: Goal) -> Growth | None:
-    level, estimate = _level(family, goal), float(rates.estimate[row])
-    if not estimate - family.lower < 0.1 * (level - family.lower) or family.lower < 1e-30:
-        return None  # the rate needs more than floating point
-    values = rates.values[row]
-    hull = Hull.CONE if family.cone else Hull.REAL
-    if not family.cone and values[abs(values).argmax()].imag:
-        hull = Hull.COMPLEX
-    cycles = leading_cycles(family.transposes, family.attempt.word[::-1], rates, row, hull)
-    bar = estimate + max(min(level - estimate, 1e-6 * estimate) / 8, 1e-14 * estimate)
-    return goal.growth(Start(hull, family.transposes, level, bar, SMALL_SEED, cycles))
-
-
 def _grow(attempt: Attempt, growth: Growth, goal: Goal) -> Outcome:
-    allowed = min(FIRST_WORK, int(goal.seconds * 1e8)) - attempt.work
-    if allowed <= 0 or goal.cancelled.is_set():
-        return Outcome.PAUSED
-    outcome = growth.advance(allowed)
+    outcome = Outcome.PAUSED
+    while outcome == Outcome.PAUSED and attempt.work + growth.work < FIRST_WORK:
+        if attempt.seconds > goal.seconds / 4 or goal.cancelled.is_set():
+            break
+        began = time.monotonic()
+        outcome = growth.advance(GLANCE)
+        attempt.seconds += time.monotonic() - began
     attempt.work += growth.work + 100_000
     if outcome == Outcome.BETTER_PRODUCT:
         word = canonical(growth.word()[::-1])

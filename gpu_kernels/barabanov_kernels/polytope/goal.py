@@ -12,6 +12,8 @@ from barabanov_kernels.settings import Settings
 from barabanov_kernels.solution import Reason, Status
 
 DEFAULT_SECONDS = 20.0
+# The clock is read after this much work, a few milliseconds.
+GLANCE = 3_000_000
 Body = dict[str, Any]
 
 
@@ -32,6 +34,10 @@ class Goal:
         """The share of a product's rate that its enclosure may give away."""
         return min(self.settings.tol or 1e-11, 1e-6) / 32
 
+    def bar(self, estimate: float) -> float:
+        """The rate above which a product counts as better than one of this rate."""
+        return estimate * (1 + max(2 * self.accuracy, 1e-14))
+
     def status(self, lower: float, upper: float) -> Status:
         """LIMIT while there is more to do."""
         settings = self.settings
@@ -48,7 +54,9 @@ class Goal:
     def level(self, lower: float, shift: int) -> float:
         """An upper bound that would finish the family, with room for rounding, over 2^shift."""
         settings = self.settings
-        gap = max(settings.tol * lower, scale_down(settings.atol, -shift))
+        gap = settings.tol * lower
+        if settings.atol:
+            gap = max(gap, scale_down(settings.atol, -shift))
         if settings.threshold is not None:
             gap = max(gap, scale_down(settings.threshold, -shift) - lower)
         share = 0.9 if gap > 1e-8 * lower else 0.4

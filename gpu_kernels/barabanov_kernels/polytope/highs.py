@@ -8,8 +8,8 @@ import numpy as np
 from barabanov_kernels.polytope.hulls import Array, Hull, Outcome, Polytope, Start, Word, real_form
 from barabanov_kernels.polytope.words import spectral_radii
 
-# One call of HiGHS takes about as long as this much work in the compiled simplex.
-_CALL_WORK = 400_000
+# What one call of HiGHS counts for. It takes longer, so budgets of work last longer here.
+_CALL_WORK = 150_000
 _LONGEST_WORD = 1000
 # The indices of some vertices, and a weight for each.
 Hint = tuple[Array, Array]

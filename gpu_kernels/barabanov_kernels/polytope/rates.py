@@ -1,10 +1,11 @@
 """Enclose the growth rates of products in floating point. A computed eigenvalue is no bound."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from barabanov_kernels.polytope.hulls import Array, Cycle, Hull, Word
+from barabanov_kernels.polytope.hulls import Array, Cycle, Word
 from barabanov_kernels.polytope.rounding import LAST_STEPS, TINY, UNIT, gamma
 from barabanov_kernels.polytope.words import eigenpairs, inverses
 
@@ -19,6 +20,14 @@ class Rates:
     values: Array
     vectors: Array
 
+    def leading(self, cone: Array) -> tuple[Array, Array]:
+        """Each family's leading eigenvector, Perron's in a cone, and whether it is complex."""
+        rows = np.arange(len(self.values))
+        columns = np.where(cone[:, None], self.values.real, abs(self.values)).argmax(1)
+        vectors = self.vectors[rows, :, columns]
+        is_complex = ~cone & (self.values[rows, columns].imag != 0)
+        return np.where(cone[:, None], abs(vectors), vectors), is_complex
+
 
 def enclose_rates(stack: Array, error: float, words: list[Word]) -> Rates:
     """One word for each family. `stack` and `error` are as in rounding.py."""
@@ -26,9 +35,7 @@ def enclose_rates(stack: Array, error: float, words: list[Word]) -> Rates:
     lengths = np.array([len(word) for word in words])
     products, doubts = np.empty((2, count, size, size))
     exponents = np.empty(count, np.int64)
-    for length in set(lengths.tolist()):
-        rows = np.flatnonzero(lengths == length)
-        factors = stack[rows[:, None], [words[row] for row in rows.tolist()]]
+    for rows, factors in _by_length(stack, words):
         products[rows], doubts[rows], exponents[rows] = _multiply(factors, error)
     values, vectors = eigenpairs(products)
     largest = abs(values).max(1)
@@ -107,31 +114,25 @@ def _eigenvalue_errors(
     return np.where(8 * delta < gap, alone, 2 * size * delta), delta
 
 
-def leading_cycles(
-    matrices: Array, word: Word, rates: Rates, row: int, hull: Hull, most: int = 1
-) -> list[Cycle]:
-    """The orbits of up to `most` leading eigenvectors of the product, at most 1 long each."""
-    values, rate = rates.values[row], rates.estimate[row]
-    if not rate > 1e-100:
-        return []
-    if hull == Hull.CONE:  # the Perron root
-        chosen = [int(values.real.argmax())]
-    else:
-        moduli = abs(values)
-        tied = (moduli >= moduli.max() * (1 - 1e-9)) & (values.imag >= 0)
-        chosen = np.flatnonzero(tied)[:most].tolist()
-    cycles = []
-    for column in chosen:
-        vector = rates.vectors[row, :, column]
-        if hull == Hull.CONE:
-            vector = abs(vector)
-        elif hull == Hull.REAL or values[column].imag == 0:
-            vector = vector.real
-        points = [vector]
-        for letter in word[:-1]:
-            points.append(matrices[letter] @ points[-1] / rate)
-        orbit = np.array(points)
-        longest = abs(orbit).max()
-        if 0 < longest < np.inf:
-            cycles.append(Cycle(word, orbit / longest))
+def orbits(stack: Array, words: list[Word], starts: Array, rates: Array) -> list[Cycle | None]:
+    """For each family, the cycle through an eigenvector of its word, with coordinates up to 1."""
+    cycles: list[Cycle | None] = [None] * len(words)
+    for rows, factors in _by_length(stack, words):
+        points = np.empty(factors.shape[:3], complex)
+        points[:, 0] = starts[rows]
+        factors /= rates[rows, None, None, None]
+        for k in range(factors.shape[1] - 1):
+            points[:, k + 1] = (factors[:, k] @ points[:, k, :, None])[..., 0]
+        points /= abs(points).max((1, 2), keepdims=True)
+        for k in np.flatnonzero(np.isfinite(points).all((1, 2))).tolist():
+            cycles[rows[k]] = Cycle(words[rows[k]], points[k])
     return cycles
+
+
+def _by_length(stack: Array, words: list[Word]) -> Iterator[tuple[list[int], Array]]:
+    """The families whose words have one length, and the matrices that these words name."""
+    groups: dict[int, list[int]] = {}
+    for row, word in enumerate(words):
+        groups.setdefault(len(word), []).append(row)
+    for rows in groups.values():
+        yield rows, stack[np.array(rows)[:, None], [words[row] for row in rows]]
