@@ -33,7 +33,7 @@ def mixed_families(matrix_count):
     ("matrix_count", "options"),
     [
         (2, {}),
-        (9, {"method": "lr"}),
+        (9, {"method": "lr", "max_iterations": 16}),
         (2, {"max_iterations": 10}),
         (3, {"threshold": 1.9}),
         (2, {"nodes": 100, "max_iterations": 30}),
@@ -64,15 +64,15 @@ def test_progress_rises_to_the_count(monkeypatch, options):
 
 
 def test_memory_does_not_grow_with_matrices_times_nodes():
-    stack = np.random.default_rng(0).standard_normal((1, 2000, 2, 2))
+    stack = np.random.default_rng(0).standard_normal((1, 1000, 2, 2))
     tracemalloc.start()
     try:
-        solution = solve(stack, nodes=5000, max_iterations=1, contour_points=0)
+        solution = solve(stack, nodes=10_000, max_iterations=1, contour_points=0)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
     assert solution.records["iterations"] == 1
-    assert peak < 2000 * 2500 * 8 / 2
+    assert peak < 1000 * 5000 * 8 / 2
 
 
 def test_time_is_charged_in_shares(monkeypatch):

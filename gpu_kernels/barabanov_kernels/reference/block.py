@@ -5,6 +5,7 @@ from collections.abc import Callable
 from itertools import chain
 
 import numpy as np
+from numpy.typing import NDArray
 
 from barabanov_kernels import abi
 from barabanov_kernels.bodies import BodyKind, encode_bodies
@@ -23,7 +24,7 @@ from barabanov_kernels.settings import RESIDUAL_GOAL, Settings
 from barabanov_kernels.solution import RECORD, Backend, Reason, Solution, Status
 
 # The default budget, in images of a node. Families of more matrices than this get more.
-_WORK, _MATRICES_BUDGETED = 1 << 25, 8
+_WORK, _MATRICES_BUDGETED = 1 << 23, 8
 
 
 class Block:
@@ -49,16 +50,20 @@ class Block:
 
         self.iterations = np.zeros(count, np.int64)
         self.work = np.zeros(count, np.int64)  # images of a node computed
+        # LR damps a long cycle only over the square of its length, and a fixed grid was asked for.
+        self._most_work = _WORK * (128 if settings.nodes else 4 if settings.method == "lr" else 1)
         self.seconds = np.zeros(count)
         self.reason = np.full(count, Reason.NONE, np.uint8)
         self._steps: list[tuple[Integers, Reals]] = []
         self._clock = time.perf_counter()
 
     def tolerance(self, rows: Integers) -> Reals:
-        return np.maximum(self.atol[rows], self.settings.tol * self.lower[rows])
+        allowed: Reals = np.maximum(self.atol[rows], self.settings.tol * self.lower[rows])
+        return allowed
 
     def converged(self, rows: Integers) -> Mask:
-        return self.upper[rows] - self.lower[rows] <= self.tolerance(rows)
+        gap: Reals = self.upper[rows] - self.lower[rows]
+        return gap <= self.tolerance(rows)
 
     def decided(self, rows: Integers) -> Mask:
         """The threshold alone has settled it."""
@@ -84,7 +89,7 @@ class Block:
         return self.settled(rows) & ~self.lacks_contour(rows)
 
     def stopped(self, rows: Integers) -> Mask:
-        """A budget has ended, so no further step may be taken."""
+        """Steps or time have run out, so no further step may be taken."""
         return np.isin(self.reason[rows], (Reason.ITERATIONS, Reason.TIME))
 
     def offer_upper(self, frame: Frame, bound: Reals, norms: Reals | None = None) -> None:
@@ -141,7 +146,7 @@ class Block:
         spent = self.iterations[rows] >= (settings.max_iterations or abi.DEFAULT_ITERATIONS)
         if settings.max_iterations is None:
             self.work[rows] += nodes * min(frame.matrices.shape[1], _MATRICES_BUDGETED)
-            spent |= self.work[rows] > _WORK * (32 if settings.nodes else 1)
+            spent |= self.work[rows] > self._most_work
         self.reason[rows[spent]] = Reason.ITERATIONS
         if settings.time_limit is not None:
             # Families that step together share the time, so none pays for its neighbours.
@@ -171,7 +176,7 @@ class Block:
         products = Ragged.packed(letters, [len(word) for word in self.words])
         return Solution(records, products, contours, histories, bodies)
 
-    def _records(self) -> np.ndarray[tuple[int, ...], np.dtype[np.void]]:
+    def _records(self) -> NDArray[np.void]:
         """The status is judged on the numbers that the caller gets."""
         settings, count = self.settings, len(self.scale)
         lower, upper = shifted_down(self.lower, self.scale), shifted_up(self.upper, self.scale)

@@ -1,6 +1,6 @@
 """Changes of basis, with their rounding errors counted."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,9 +36,9 @@ class Frame(NamedTuple):
     error: Reals
     largest: Reals
 
-    def take(self, chosen: Mask | Integers) -> Self:
+    def take(self, chosen: Mask | Integers) -> "Frame":
         positions = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
-        return self._make(field.take(positions, axis=-1) for field in self)
+        return Frame._make(field.take(positions, axis=-1) for field in self)
 
 
 def own_basis(rows: Integers, matrices: Reals) -> Frame:

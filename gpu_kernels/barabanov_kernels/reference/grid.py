@@ -71,13 +71,15 @@ def least_stretch(frame: Frame, norms: Reals, pushed: Reals) -> Reals:
     middle = images.push(lambda places: places.along_chords(norms))
     sag = np.maximum(pushed[:, :-1] + pushed[:, 1:] - 2 * middle, 0)
     least = np.minimum((pushed[:, :-1] - sag) / norms[:, :-1], (pushed[:, 1:] - sag) / norms[:, 1:])
-    return np.maximum(least.min(axis=1), 0, dtype=np.float64)
+    floor: Reals = least.min(axis=1).clip(min=0)
+    return floor
 
 
 def bend(norms: Reals) -> Reals:
     """The largest relative second difference: more than a finer grid could gain in one step."""
     bends = (norms[:, :-2] + norms[:, 2:]) / norms[:, 1:-1] - 2
-    return np.maximum(bends.max(axis=1), 0, dtype=np.float64)
+    sharpest: Reals = bends.max(axis=1)
+    return sharpest
 
 
 def euclidean_norms(count: int, nodes: int) -> Reals:

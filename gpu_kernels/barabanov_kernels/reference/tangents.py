@@ -23,7 +23,9 @@ _WEIGHT = 0.3
 # Where no Barabanov norm exists the iterates degenerate, and past this ratio their digits go.
 _MOST_ECCENTRIC = 2.0**30
 # Nearly tied rates can keep rho-_n at rest for hundreds of steps, which no finer grid shortens.
-_MOST_STEPS_ON_GRID = 2000
+_MOST_STEPS_ON_GRID = 1500
+_MAX_NODES = 1 << 16
+_COST_OF_TANGENT = 3  # against the work budget, in nodes with chords
 
 
 class TangentNorm:
@@ -72,8 +74,8 @@ class TangentNorm:
 
 def find_contours(block: Block, frame: Frame, retire: Callable[[int], None]) -> None:
     """Relax from the frame's Euclidean norm until the residual meets its goal or a budget ends."""
-    x, y = on_diamond(stages.FIRST_NODES)
-    first = np.tile(np.array([x, y]) / np.sqrt(x * x + y * y), (len(frame.rows), 1, 1))
+    block.work[frame.rows] = 0  # a budget of its own, however dear the bounds were
+    first = np.tile(_euclidean_tangents(stages.FIRST_NODES), (len(frame.rows), 1, 1))
     relax = partial(_relax_until_stalled, block, frame)
     stages.run_stages(first, frame.matrices.shape[1], _refined, relax, retire)
 
@@ -82,18 +84,20 @@ def _relax_until_stalled(
     block: Block, frame: Frame, positions: Integers, tangents: Reals
 ) -> list[stages.Group]:
     frame, norm = frame.take(positions), TangentNorm(tangents)
-    images, finest = Images(frame.matrices, norm.nodes), norm.nodes == stages.MAX_NODES
-    stalled, review = [], stages.STEPS_BETWEEN_CHECKS
-    narrowest = np.full(len(positions), np.inf)
+    images, finest = Images(frame.matrices, norm.nodes), norm.nodes >= _MAX_NODES
+    stalled, review, widened = [], stages.STEPS_BETWEEN_CHECKS, np.zeros(len(positions), bool)
+    # The least residual at a review, and the least spread at any step.
+    earlier, narrowest = np.full((2, len(positions)), np.inf)
     for step in count(1):
         pushed = norm.pushed(frame.matrices, images)
         low, high = grid.estimate(norm.at_nodes, pushed.at_nodes)
-        gamma = pushed.at_nodes[:, :1, None]
+        gamma = pushed.at_nodes[:, :1, None]  # LR2, as in grid.py
         following = TangentNorm(_WEIGHT * norm.tangents + (1 - _WEIGHT) / gamma * pushed.tangents)
         sizes = following.at_nodes
-        leaving = block.count_step(frame, low, high, norm.nodes)
+        leaving = block.count_step(frame, low, high, _COST_OF_TANGENT * norm.nodes)
         leaving |= ~(sizes.max(axis=1) < _MOST_ECCENTRIC * sizes.min(axis=1))
         narrowest = np.minimum(high - low, narrowest)
+        widened |= high - low > 1.02 * narrowest
         if step == review or leaving.any():
             least, most = _range_between_nodes(frame, norm, pushed)
             radius = np.maximum(block.lower[frame.rows] * frame.gain, np.minimum(least, low))
@@ -103,11 +107,11 @@ def _relax_until_stalled(
         if step == review:
             review = stages.next_review(step)
             leaving |= (residual <= RESIDUAL_GOAL) | (step > _MOST_STEPS_ON_GRID)
-            # Exact LR never widens its estimates. So that, like all that lies between the nodes,
-            # is the grid's fault; the rest takes more steps.
-            between = residual - (high - low) / radius
-            widened = high - low > 1.05 * narrowest
-            coarse = ~leaving & (widened | (between > np.maximum(residual, RESIDUAL_GOAL) / 2))
+            # Exact LR never widens its estimates. So a residual at rest is the grid's fault if they
+            # have widened, or if it lies mostly between the nodes. All else takes more steps.
+            between = ((high - low) / radius < residual / 2) & (residual > 0.5 * earlier)
+            coarse = ~leaving & (between | (widened & (residual > 0.9 * earlier)))
+            earlier, widened = np.minimum(residual, earlier), np.zeros_like(widened)
             if coarse.any() and not finest:
                 stalled.append((positions[coarse], following.tangents[coarse]))
             leaving |= coarse
@@ -115,7 +119,8 @@ def _relax_until_stalled(
             break
         norm = following
         if leaving.any():
-            positions, narrowest = positions[~leaving], narrowest[~leaving]
+            positions, widened = positions[~leaving], widened[~leaving]
+            earlier, narrowest = earlier[~leaving], narrowest[~leaving]
             frame, norm = frame.take(~leaving), TangentNorm(norm.tangents[~leaving])
             images.keep(~leaving)
     return stalled
@@ -139,11 +144,19 @@ def _measure(norm: TangentNorm, x: Reals, y: Reals) -> Reals:
     return norm.at(locate(x, y, norm.nodes))
 
 
+def _euclidean_tangents(nodes: int) -> Reals:
+    x, y = on_diamond(nodes)
+    return np.array([x, y]) / np.sqrt(x * x + y * y)
+
+
 def _refined(tangents: Reals, factor: int) -> Reals:
-    finer = tangents.repeat(factor, axis=2)[..., : 1 - factor]
-    corners = TangentNorm(tangents).corners()[:, None]
+    norm, finer = TangentNorm(tangents), tangents.repeat(factor, axis=2)[..., : 1 - factor]
+    corners = norm.corners()
     for k in range(1, factor):
-        finer[..., k::factor] = np.where(
-            k / factor > corners, tangents[..., 1:], tangents[..., :-1]
-        )
-    return finer
+        past_corner = k / factor > corners[:, None]
+        finer[..., k::factor] = np.where(past_corner, tangents[..., 1:], tangents[..., :-1])
+    # A needle's tip that fell between two nodes is lost, and no step would bring it back.
+    least = norm.at_nodes.min(axis=1)
+    tip = np.where(norm.within_cells(corners).min(axis=1) < least / 2, least, 0)
+    blunted: Reals = finer + tip[:, None, None] * _euclidean_tangents(norm.nodes * factor)
+    return blunted
