@@ -14,6 +14,7 @@ import httpx
 from barabanov.errors import BackendError, BarabanovError, InputError, OptionError, ServiceError
 
 _RETRIED = {408, 429, 502, 503, 504}
+_BLOCK_BYTES = 1 << 20
 _FIRST_PAUSE = 0.05
 _LONGEST_PAUSE = 2.0
 # A server that has never answered is more likely a wrong address than a restart.
@@ -75,8 +76,14 @@ class Transport:
         """The body of the answer. Passing failures are retried for `patience` seconds."""
         patience = self._timeout if patience is None else min(patience, self._timeout)
         silence = max(patience, _UPLOAD_ANSWER_SECONDS if content else 1.0)
+        blocks: Any = None
+        if content is not None:
+            # In blocks, as httpx copies all that is left of a block after every write.
+            view = memoryview(content)
+            blocks = [view[at : at + _BLOCK_BYTES] for at in range(0, len(view), _BLOCK_BYTES)]
+            headers = {**(headers or {}), "Content-Length": str(len(view))}
         request = self._http.build_request(
-            method, path, params=params, content=content, headers=headers, timeout=silence
+            method, path, params=params, content=blocks, headers=headers, timeout=silence
         )
         pause = _FIRST_PAUSE
         failing_since = None

@@ -12,6 +12,7 @@ from typing import Any
 from barabanov_kernels.settings import BackendChoice
 from barabanov_service.compute import Hardware, Task, probe, solve_chunk
 from barabanov_service.errors import ApiError, StartupError
+from barabanov_service.lanes import GpuLane
 from barabanov_service.processes import CallFailedError, Pool, ProcessLostError, StoppedError
 from barabanov_service.store import Piece
 
@@ -52,6 +53,8 @@ def run_on_worker(call: Callable[[Any], Iterable[Any]], argument: Any) -> list[A
 
 class ClusterLane:
     """Follows the cluster as workers come and go, and as the scheduler restarts."""
+
+    warm_up_seconds = GpuLane.warm_up_seconds
 
     def __init__(self, address: str, choice: BackendChoice) -> None:
         try:

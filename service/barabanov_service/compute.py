@@ -81,7 +81,7 @@ def _count(results: Results) -> dict[str, int]:
 
 
 def probe(choice: BackendChoice) -> Iterator[Hardware]:
-    """What this machine computes with. It touches the GPUs, so it runs in a process that ends."""
+    """What this machine computes with. It touches the GPUs, so the API's process never calls it."""
     try:
         backend = engine.resolve_backend(choice)
     except BackendUnavailableError as error:

@@ -1,18 +1,19 @@
 """The SQLite file under the job store: its schema, its lock and its transactions."""
 
 import contextlib
-import shutil
 import sqlite3
 import threading
 from collections.abc import Iterator
 from pathlib import Path
 
+from barabanov_service.disk import Disk
 from barabanov_service.errors import StartupError, storage_error
 
 VERSION = 1
 FILE_NAME = "jobs.sqlite"
 
 _APPLICATION_ID = int.from_bytes(b"Bara")
+_BUSY_SECONDS = 30
 _DISK_ERRORS = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN)
 # `data` is in the format of barabanov.wire, and holds the families from `start` up to `stop`.
 # Blobs come last, so that reading the other columns never walks their pages.
@@ -59,7 +60,7 @@ COMMIT;
 
 def connect(directory: Path, *, writable: bool = False) -> sqlite3.Connection:
     connection = sqlite3.connect(
-        directory / FILE_NAME, timeout=30, isolation_level=None, check_same_thread=False
+        directory / FILE_NAME, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
     )
     connection.row_factory = sqlite3.Row
     connection.execute(f"PRAGMA query_only = {not writable}")
@@ -71,12 +72,13 @@ class Database:
 
     def __init__(self, directory: Path, min_free_bytes: int) -> None:
         self.directory = directory.resolve()
-        self._min_free_bytes = min_free_bytes
         self._writing = threading.Lock()
         self._local = threading.local()
         try:
             self.directory.mkdir(0o700, parents=True, exist_ok=True)
             self._lock = self._take_lock()
+            self.disk = Disk(self.directory, min_free_bytes)
+            self.disk.release_reserve(only_if_short=True)
             self._writer = connect(self.directory, writable=True)
             self._prepare()
         except (OSError, sqlite3.Error) as error:
@@ -115,6 +117,7 @@ class Database:
     def close(self) -> None:
         with self._writing:
             self._writer.close()
+            self.disk.release_reserve(only_if_short=False)
             self._lock.close()
 
     @property
@@ -123,14 +126,6 @@ class Database:
             self._local.connection = connect(self.directory)
         connection: sqlite3.Connection = self._local.connection
         return connection
-
-    def require_room(self, size: int) -> None:
-        """Stop short of a full disk, where even deleting a job could not be written down."""
-        free = shutil.disk_usage(self.directory).free
-        if free - 2 * size < self._min_free_bytes:  # once in the log, once in the file
-            raise storage_error(
-                f"{free:,} bytes are free, and min_free_bytes is {self._min_free_bytes:,}"
-            )
 
     @contextlib.contextmanager
     def write(self, *, flush: bool = False) -> Iterator[sqlite3.Connection]:
@@ -147,6 +142,10 @@ class Database:
                 raise
 
     def shrink(self) -> None:
-        """Hand freed pages back to the disk now, not at some later write."""
+        """Hand the log and the freed pages back to the disk, unless a reader is using them."""
         with self._writing, contextlib.suppress(sqlite3.OperationalError):
-            self._writer.execute("PRAGMA wal_checkpoint(PASSIVE)")
+            self._writer.execute("PRAGMA busy_timeout = 20")
+            try:
+                self._writer.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            finally:
+                self._writer.execute(f"PRAGMA busy_timeout = {1000 * _BUSY_SECONDS}")

@@ -84,12 +84,7 @@ class Dispatcher:
     def _loop(self) -> None:
         with self._changed:
             while not self._draining:
-                now = time.monotonic()
-                for running in self._turns.chunks:
-                    if running.computing and running.plan.has_overrun(
-                        running.rows, now - running.started
-                    ):
-                        running.stop = running.stop or "overran"
+                self._turns.stop_overruns()
                 while chunk := self._turns.next_chunk(self._plans.values()):
                     threading.Thread(target=self._run, args=(chunk,), daemon=True).start()
                 self._metrics.running_chunks.set(len(self._turns.chunks))

@@ -1,20 +1,28 @@
 """Where chunks run: this machine's cores, or its GPUs. cluster.py adds a third place."""
 
+import contextlib
+import logging
 import os
 import queue
+import threading
 from collections.abc import Callable
 from typing import Protocol
 
 from barabanov_kernels.settings import BackendChoice
 from barabanov_service.compute import Hardware, Task, probe, solve_chunk
 from barabanov_service.errors import ApiError, StartupError
-from barabanov_service.processes import CallFailedError, Pool, ProcessLostError, never
+from barabanov_service.processes import CallFailedError, Pool, ProcessLostError, StoppedError, never
 from barabanov_service.store import Piece
+
+log = logging.getLogger(__name__)
 
 NO_GPU = {"CUDA_VISIBLE_DEVICES": ""}
 
 
 class Lane(Protocol):
+    # How long a new worker may take before it computes anything.
+    warm_up_seconds: float
+
     @property
     def capacity(self) -> int:
         """How many chunks keep it busy."""
@@ -42,6 +50,8 @@ def find_hardware(choice: BackendChoice) -> Hardware:
 
 
 class CpuLane:
+    warm_up_seconds = 0.0
+
     def __init__(self, workers: int, found: Hardware) -> None:
         self.capacity = workers
         backend = found.backend
@@ -66,6 +76,8 @@ class CpuLane:
 class GpuLane:
     """One process for each GPU, which sees only that one. CUDA does not survive a fork."""
 
+    warm_up_seconds = 40.0
+
     def __init__(self, found: Hardware) -> None:
         self.hardware = found
         self.capacity = len(found.devices)
@@ -74,10 +86,24 @@ class GpuLane:
         self._pools = [Pool({"CUDA_VISIBLE_DEVICES": name}, spawn=True) for name in names]
         self._free: queue.SimpleQueue[Pool] = queue.SimpleQueue()
         for pool in self._pools:
+            threading.Thread(target=self._warm_up, args=(pool,), daemon=True).start()
+
+    def _warm_up(self, pool: Pool) -> None:
+        try:
+            list(pool.stream(never, probe, "cuda"))
+        except (ApiError, CallFailedError, ProcessLostError, StoppedError) as error:
+            log.warning("a GPU's worker did not start, and will be tried again: %s", error)
+        finally:
             self._free.put(pool)
 
+    def _take(self, should_stop: Callable[[], bool]) -> Pool:
+        while not should_stop():
+            with contextlib.suppress(queue.Empty):
+                return self._free.get(timeout=0.1)
+        raise StoppedError
+
     def run(self, task: Task, should_stop: Callable[[], bool]) -> list[Piece]:
-        pool = self._free.get()
+        pool = self._take(should_stop)
         try:
             return list(pool.stream(should_stop, solve_chunk, task))
         finally:

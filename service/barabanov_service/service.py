@@ -52,6 +52,7 @@ class Service:
         shutil.rmtree(self.spool, ignore_errors=True)
         with contextlib.suppress(StorageError):  # on a full disk, still serve what is there
             self.store.delete_leftovers()
+        self.database.disk.fill_reserve()
         self.dispatcher.start()
         self._janitor.start()
 
@@ -67,7 +68,7 @@ class Service:
     def not_ready(self) -> str | None:
         """Why a new job would make no progress now."""
         try:
-            self.database.require_room(0)
+            self.database.disk.require_room(0)
         except StorageError as error:
             return str(error)
         if not self.main_lane.capacity:
@@ -138,3 +139,4 @@ class Service:
             purged = True
         if purged:
             self.database.shrink()
+        self.database.disk.fill_reserve()

@@ -170,6 +170,7 @@ class Store:
             raise self._limits.refuse("max_queued_families", 429, finding, cure=cure)
 
     def begin(self, owner: str, outline: Outline, *, transient: bool) -> str:
+        self.database.disk.require_room(0)
         job_id = secrets.token_hex(10)
         with self.database.write() as db:
             db.execute(
@@ -180,7 +181,7 @@ class Store:
         return job_id
 
     def add_input(self, job_id: str, block: Block) -> None:
-        self.database.require_room(len(block.data))
+        self.database.disk.require_room(len(block.data))
         with self.database.write() as db:
             db.execute("INSERT INTO inputs VALUES (?, ?, ?, ?)", (job_id, *block))
 
@@ -210,7 +211,7 @@ class Store:
     def add_results(self, job_id: str, pieces: Sequence[Piece]) -> str | None:
         """Keep a chunk's results, all or none. Gives the job's state, or None if it had ended."""
         size = sum(len(piece.data) for piece in pieces)
-        self.database.require_room(size)
+        self.database.disk.require_room(size)
         with self.database.write() as db:
             job = find_job(db, job_id)
             if job is None or job.state not in ACTIVE:
@@ -236,6 +237,7 @@ class Store:
 
     def end(self, job_id: str, state: str, error: str | None = None) -> bool:
         """Fail or cancel a job. False if it had ended already."""
+        self.database.disk.release_reserve(only_if_short=True)
         with self.database.write(flush=True) as db:
             query = (
                 f"UPDATE jobs SET state = ?, error = ?, finished = ? WHERE id = ? AND {_IS_ACTIVE}"
@@ -257,6 +259,7 @@ class Store:
         return expired
 
     def _hide(self, condition: str, *values: object, flush: bool = False) -> None:
+        self.database.disk.release_reserve(only_if_short=True)
         with self.database.write(flush=flush) as db:
             db.execute(
                 f"UPDATE jobs SET state = 'deleted', idempotency_key = NULL WHERE {condition}",

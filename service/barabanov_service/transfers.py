@@ -84,7 +84,7 @@ class Spool:
         self.digest.update(data)
         self._held += data
         if self.size > SMALL_BYTES:
-            self._service.database.require_room(len(self._held))
+            self._service.database.disk.require_room(len(self._held))
             try:
                 if self._file is None:
                     self._path.parent.mkdir(exist_ok=True)

@@ -63,6 +63,12 @@ class Turns:
                 return self._begin(plan, self._cpu, extra=True)
         return None
 
+    def stop_overruns(self) -> None:
+        for chunk in self.chunks:
+            seconds = time.monotonic() - chunk.started - chunk.lane.warm_up_seconds
+            if chunk.computing and not chunk.stop and chunk.plan.has_overrun(chunk.rows, seconds):
+                chunk.stop = "overran"
+
     def _cpu_suits(self, plan: Plan) -> bool:
         backend = plan.job.parsed_options.backend
         return backend != "cuda" and backend not in self._cpu.hardware.unavailable

@@ -11,6 +11,10 @@ import pytest
 
 import barabanov
 import kill_run
+from barabanov_service.database import Database
+from barabanov_service.errors import StorageError
+from barabanov_service.settings import Limits
+from barabanov_service.store import Block, Outline, Store
 from live_server import is_alive, live_server, wait_until
 from service_faults import (
     CRASH,
@@ -139,3 +143,18 @@ def test_each_gpu_has_a_process_and_a_poisoned_one_is_replaced(tmp_path):
         wait_until(lambda: len(sleepers(server, seen)) == 2)
         assert len(client.submit(SHEARS).wait(timeout=30).results()) == 1
         assert calls(server)[-1].device == "-"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs posix_fallocate")
+def test_the_reserve_is_kept_from_new_jobs_and_given_to_a_delete(tmp_path, monkeypatch):
+    store = Store(Database(tmp_path, 1_000_000), Limits())
+    store.database.disk.fill_reserve()
+    job_id = store.begin("owner", Outline("{}", 0, 1, True), transient=False)
+    full = shutil.disk_usage(tmp_path)._replace(free=0)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: full)
+    with pytest.raises(StorageError, match="0 bytes are free"):
+        store.add_input(job_id, Block(0, 1, b"x"))
+    assert (tmp_path / "reserve").stat().st_size == 1_000_000
+    store.delete(job_id)
+    assert not (tmp_path / "reserve").exists()
+    store.database.close()

@@ -207,3 +207,19 @@ def test_a_second_server_on_the_same_data_is_refused(server, client):
     assert second.returncode == 1
     assert b"already using" in second.stderr
     assert len(client.solve(SHEARS)) == 1
+
+
+def test_a_download_that_stalls_or_is_dropped_gives_up_its_place(server, client, http):
+    wide = [{"id": "\1" * 2000, "matrices": SHEARS}] * 700  # six times as long in JSON
+    path = f"/v1/jobs/{client.submit(wide, **QUICK).wait().id}/results"
+    for hang_up in (False, True):
+        with socket.socket() as reader:
+            reader.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+            reader.connect(("127.0.0.1", server.port))
+            reader.sendall(f"GET {path} HTTP/1.1\r\nHost: x\r\nX-API-Key: {KEY}\r\n\r\n".encode())
+            assert reader.recv(12) == b"HTTP/1.1 200"
+            assert refusal(http.get(path), 429)["limit"] == "max_transfers"
+            assert http.get(path, params={"limit": 1}).is_success
+            if hang_up:
+                reader.close()
+            wait_until(lambda: http.get(path).is_success, pause=0.3)
