@@ -1,14 +1,74 @@
 """Fixtures shared by all tests."""
 
+import sys
+from dataclasses import replace
+
 import pytest
 
-from barabanov_kernels.engine import describe_backends
+from barabanov_kernels.cuda import planar_stages, probe
+from barabanov_kernels.cuda.failures import NoGpuError
+
+SIMULATED = "cuda-simulated"
 
 
-@pytest.fixture(params=["cuda", "cpu", "numpy"])
+@pytest.fixture(params=["cuda", SIMULATED, "cpu", "numpy"])
 def backend(request):
-    """Each back end in turn. Only a missing GPU is a reason to skip."""
-    report = next(report for report in describe_backends() if report.name == request.param)
-    if request.param == "cuda" and not report.available:
-        pytest.skip(f"no GPU: {report.detail}")
+    """The name of each back end in turn. `cuda` comes twice: on a real GPU and a simulated one."""
+    if request.param == "cuda":
+        request.getfixturevalue("real_gpu")
+    if request.param == SIMULATED:
+        request.getfixturevalue("_simulated_gpu")
+        return "cuda"
     return request.param
+
+
+@pytest.fixture
+def scale(request):
+    """A factor for the size of a batch, as a simulated GPU is slow."""
+    parameters = request.node.callspec.params if hasattr(request.node, "callspec") else {}
+    return 0.1 if parameters.get("backend") == SIMULATED else 1.0
+
+
+@pytest.fixture
+def real_gpu():
+    """Only a missing GPU is a reason to skip; a broken one fails."""
+    found = probe.survey()
+    if found.failure is NoGpuError:
+        pytest.skip(f"no GPU: {found.problems[0]}")
+    found.require_devices()
+
+
+@pytest.fixture(scope="session")
+def _simulated_machine():
+    if sys.platform != "linux":
+        pytest.skip("the simulated GPU needs Linux")
+    from gpu.cupy_double import Machine
+    from gpu.hardware import Gpu
+
+    machine = Machine(Gpu())
+    yield machine
+    machine.close()
+
+
+@pytest.fixture
+def _simulated_gpu(_simulated_machine, monkeypatch):
+    """The host runs every lane, so blocks are narrower, and hard families reach the CPU sooner.
+
+    Neither changes a result. tests/gpu runs the stages as they are.
+    """
+    as_planned = planar_stages.plan_stages
+
+    def lighter(stage):
+        room = replace(stage.room, work=min(stage.room.work, 1 << 20))
+        return replace(stage, lanes=min(stage.lanes, 64), room=room)
+
+    monkeypatch.setattr(
+        planar_stages, "plan_stages", lambda *given: list(map(lighter, as_planned(*given)))
+    )
+    with _simulated_machine.plugged_in():
+        yield
+    (gpu,) = _simulated_machine.gpus
+    if gpu.status:  # one fault should fail one test
+        report = gpu.report
+        _simulated_machine.restart()
+        pytest.fail(f"the simulated GPU stopped: {report}")

@@ -116,11 +116,15 @@ def full_room(settings: Settings, work: int = UNLIMITED_WORK) -> Room:
     )
 
 
+def grid_bytes(nodes: int) -> int:
+    """Three float64 arrays; see GridMemory in src/relaxation.h."""
+    return 3 * 8 * (nodes + _GRID_PADDING) if nodes else 0
+
+
 @lru_cache(maxsize=64)
 def layout(room: Room, matrix_count: int) -> Layout:
-    grid = 3 * 8 * (room.nodes + _GRID_PADDING) if room.nodes else 0
     sizes = [32 * matrix_count] * 2 + [4 * room.word] * 2 + [16 * room.history]
-    sizes.append(_BYTES_PER_VERTEX * room.vertices + grid)
+    sizes.append(_BYTES_PER_VERTEX * room.vertices + grid_bytes(room.nodes))
     *starts, stride = np.cumsum([-(-size // 64) * 64 for size in sizes]).tolist()
     return Layout(stride, *starts)
 

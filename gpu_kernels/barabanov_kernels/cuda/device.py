@@ -23,15 +23,11 @@ class Kernel(NamedTuple):
 
 
 class Buffer(NamedTuple):
-    """Device memory, which lasts as long as the session that made it."""
+    """Device memory. Its session owns it, so that a traceback cannot keep it from being freed."""
 
-    pointer: Any
+    address: int  # 0 if it is empty
     dtype: np.dtype[Any]
     length: int
-
-    @property
-    def address(self) -> int:
-        return int(self.pointer.ptr) if self.length else 0
 
 
 class Device:
@@ -73,10 +69,10 @@ class Device:
         with self._current():
             return int(self.cupy.cuda.runtime.memGetInfo()[0] + self.pool.free_bytes())
 
-    def release_memory(self, kept: int = _MOST_BYTES_KEPT) -> None:
+    def release_memory(self) -> None:
         """Give idle memory back. A little may stay, as allocating takes longer than a small job."""
         with self._current():
-            if self.pool.free_bytes() > kept:
+            if self.pool.free_bytes() > _MOST_BYTES_KEPT:
                 self.pool.free_all_blocks()
 
     @contextmanager
@@ -90,26 +86,28 @@ class Device:
 
 
 class Session:
-    """Work queued on one stream, and the memory that it uses. Nothing happens before `wait`."""
+    """Work queued on one stream, and the memory that it uses. None of it is done before `wait`."""
 
     def __init__(self, device: Device, stream: Any) -> None:
         self.device, self._stream = device, stream
-        self._held: list[Any] = []
+        self._pointers: dict[int, Any] = {}
+        self._staging: list[Any] = []
 
     def allocate(self, length: int, dtype: DTypeLike) -> Buffer:
         kind = np.dtype(dtype)
         if not length:
-            return Buffer(None, kind, 0)
+            return Buffer(0, kind, 0)
         pointer = self.device.pool.malloc(length * kind.itemsize)
-        self._held.append(pointer)
-        return Buffer(pointer, kind, length)
+        self._pointers[pointer.ptr] = pointer
+        return Buffer(pointer.ptr, kind, length)
 
     def upload(self, array: NDArray[Any]) -> Buffer:
         buffer = self.allocate(array.size, array.dtype)
         if array.size:
             staged = self._pinned(array.size, array.dtype)
             staged.reshape(array.shape)[...] = array
-            buffer.pointer.copy_from_host_async(staged.ctypes.data, staged.nbytes, self._stream)
+            pointer = self._pointers[buffer.address]
+            pointer.copy_from_host_async(staged.ctypes.data, staged.nbytes, self._stream)
         return buffer
 
     def download(self, buffer: Buffer, length: int | None = None) -> NDArray[Any]:
@@ -118,7 +116,8 @@ class Session:
         if not length:
             return np.empty(0, buffer.dtype)
         staged = self._pinned(length, buffer.dtype)
-        buffer.pointer.copy_to_host_async(staged.ctypes.data, staged.nbytes, self._stream)
+        pointer = self._pointers[buffer.address]
+        pointer.copy_to_host_async(staged.ctypes.data, staged.nbytes, self._stream)
         return staged
 
     def launch(
@@ -141,10 +140,11 @@ class Session:
         try:
             self.wait()
         finally:
-            self._held.clear()
+            self._pointers.clear()
+            self._staging.clear()
 
     def _pinned(self, length: int, dtype: np.dtype[Any]) -> NDArray[Any]:
         """Only pinned memory is copied while a kernel runs."""
         memory = self.device.cupy.cuda.alloc_pinned_memory(length * dtype.itemsize)
-        self._held.append(memory)
+        self._staging.append(memory)
         return np.frombuffer(memory, dtype, length)

@@ -10,7 +10,7 @@ from barabanov_kernels import abi
 from barabanov_kernels.cuda.occupancy import WARP, Footprint, round_up
 from barabanov_kernels.settings import Settings
 
-MOST_LANES = 256  # the kernel's launch bound
+MOST_LANES = 256  # as in src/platform.h
 
 # The kernel looks at the clock between steps. These caps keep one step to tens of milliseconds, at
 # about a microsecond for a lone lane's image of a point, and 64 times fewer float64 units.
@@ -35,7 +35,7 @@ class Stage:
 
     def shared_bytes(self, footprint: Footprint) -> int:
         """An adaptive grid is mostly small, so only a fixed one may crowd other blocks out."""
-        wanted = abi.layout(abi.Room(self.room.nodes, 0, 0, 0, 0), 0).scratch_stride
+        wanted = abi.grid_bytes(self.room.nodes)
         if self.fixed_grid:
             return wanted if wanted <= footprint.most_dynamic_shared else 0
         return min(wanted, footprint.spare_shared(self.lanes))
@@ -52,19 +52,23 @@ def plan_stages(settings: Settings, matrix_count: int) -> list[Stage]:
         _SERIAL_IMAGES // matrix_count, _SERIAL_CONTOUR_TERMS // max(settings.contour_points, 1)
     )
 
-    def room(*, nodes: int, vertices: int = 0, steps: int, work: int) -> abi.Room:
+    def room(*, nodes: int, vertices: int, steps: int, work: int) -> abi.Room:
         nodes, vertices = min(nodes, most_nodes, full.nodes), min(vertices, most_vertices)
         word = min(max(2 * vertices, nodes, 96), full.word)
         return abi.Room(nodes, vertices, word, min(steps, full.history), work)
 
+    # A contour is sharpened on a polygon: 256 facets of the grid, and their images.
+    facets = 256 * (matrix_count + 1) if settings.contour_points else 0
     if fixed := abi.fixed_nodes(settings):
         lanes = min(round_up(max(fixed // _NODES_FOR_LANE, 1), WARP), MOST_LANES)
-        stage = Stage(lanes, room(nodes=fixed, steps=1 << 15, work=1 << 26), fixed_grid=True)
-        return [stage] if fixed <= most_nodes else []
-    if not full.vertices:
+        whole = room(nodes=fixed, vertices=facets, steps=1 << 15, work=1 << 26)
+        return [Stage(lanes, whole, fixed_grid=True)] if fixed <= most_nodes else []
+    if settings.method in ("lr", "mr"):
         return [
-            Stage(WARP, room(nodes=1 << 10, steps=1 << 10, work=1 << 18)),
-            Stage(MOST_LANES, room(nodes=1 << 16, steps=1 << 15, work=1 << 24)),
+            Stage(WARP, room(nodes=1 << 12, vertices=facets, steps=1 << 10, work=1 << 20)),
+            Stage(
+                MOST_LANES, room(nodes=1 << 16, vertices=4 * facets, steps=1 << 15, work=1 << 24)
+            ),
         ]
     # Lanes that solve different families take different branches, and then run one at a time.
     alone = room(nodes=0, vertices=min(128, most_vertices // 8), steps=128, work=1 << 10)

@@ -47,14 +47,15 @@ def share_out(
         device, stream = places[worker]
         budget = budgets[device]
         try:
-            while len(taken := queue.take()):
+            while budget >= _LEAST_BUDGET and len(taken := queue.take()):
                 try:
                     with device.session(stream) as session:
                         taken = attempt(session, taken, budget)
                 except DeviceMemoryError:
-                    if budget <= _LEAST_BUDGET:
-                        raise
                     budget //= 2
+                    # Another stream may hold the memory, or another GPU have some.
+                    if budget < _LEAST_BUDGET and not queue.leave_to_others():
+                        raise
                 queue.give_back(taken)
         except BaseException:
             queue.stop()
@@ -74,7 +75,7 @@ class _Queue:
     def __init__(self, rows: Rows, workers: int) -> None:
         self._runs = deque(np.array_split(rows, workers))
         self._nothing = rows[:0]
-        self._in_hand = 0
+        self._workers, self._in_hand = workers, 0
         self._stopped = False
         self._changed = threading.Condition()
 
@@ -94,6 +95,12 @@ class _Queue:
                 halve = not self._runs and len(rows) >= 2 * _FEWEST_ROWS
                 self._runs.extend(np.array_split(rows, 2 if halve else 1))
             self._changed.notify_all()
+
+    def leave_to_others(self) -> bool:
+        """A worker gives up. Returns whether any is left."""
+        with self._changed:
+            self._workers -= 1
+            return self._workers > 0
 
     def stop(self) -> None:
         with self._changed:

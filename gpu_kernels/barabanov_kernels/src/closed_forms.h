@@ -95,7 +95,7 @@ INLINE void offer_invariant_line(Family& f) {
 
 // A product with complex eigenvalues grows no faster than its fastest factor, so an invariant
 // ellipse can only be that of the best single matrix. It closes the family, or a longer product wins.
-INLINE void offer_ellipse(Family& f) {
+BULKY void offer_ellipse(Family& f) {
     const Matrix m = f.matrices[f.word[0]];
     if (!(discriminant(m).value < 0)) return;
     change_basis(f, {2 * m.b, m.d - m.a}, f.word[0]);

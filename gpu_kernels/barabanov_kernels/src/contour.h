@@ -29,13 +29,13 @@ INLINE void offer_contour(Family& f, double residual, Measure measure) {
         const int count = smaller(kContourBlock, distinct - start);
         for (int k = 0; k < count; ++k) contour[start + k] = norms[k] * Point{cosines[start + k], sines[start + k]};
     }
-    for (int k = distinct; k < points; ++k) contour[k] = Point{0, 0} - contour[k - distinct];
+    ROLLED for (int k = distinct; k < points; ++k) contour[k] = Point{0, 0} - contour[k - distinct];
     f.residual = lost ? not_a_number() : larger(residual, 0.0);
 }
 
 // The same for a norm given as a function of one point in the frame's coordinates.
 template <class Norm>
-INLINE void offer_contour_of(Family& f, double residual, Norm norm) {
+BULKY void offer_contour_of(Family& f, double residual, Norm norm) {
     const Matrix map = into_frame(f);
     offer_contour(f, residual, [&](const double* cosines, const double* sines, double* norms) {
         for (int k = 0; k < kContourBlock; ++k) {

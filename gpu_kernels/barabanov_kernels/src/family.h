@@ -64,7 +64,7 @@ INLINE bool finished(const Family& f) { return f.passed_on || (settled(f) && !la
 INLINE bool stopped(const Family& f) { return f.passed_on || f.reason == kIterations || f.reason == kTime; }
 
 // Ends a step whose estimates, in the frame's units, were `low` and `high`.
-INLINE void count_step(Family& f, double low, double high) {
+BULKY void count_step(Family& f, double low, double high) {
     if (f.batch->history_spans) {
         if (f.iterations < f.batch->history_room) {
             f.history[2 * f.iterations] = shifted(low / f.frame.gain, f.scale);
@@ -77,8 +77,8 @@ INLINE void count_step(Family& f, double low, double high) {
     if (++f.iterations >= (allowed ? allowed : kDefaultIterations)) f.reason = kIterations;
 }
 
-INLINE void check_clock(Family& f) {
-    if (f.work > f.batch->work_room || peek(&f.batch->counters->cancelled)) f.passed_on = true;
+BULKY void check_clock(Family& f) {
+    if (f.work > f.batch->work_room || peek(&f.batch->counters->cancelled) || launch_is_overdue()) f.passed_on = true;
     if (f.batch->time_limit > 0 && seconds_now() > f.deadline) f.reason = kTime;
 }
 

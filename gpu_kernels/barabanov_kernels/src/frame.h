@@ -7,7 +7,7 @@ constexpr double kFrameUnderflow = 0x1p-600;
 
 INLINE void use_own_basis(Family& f) {
     double largest = 0;
-    for (int i = 0; i < f.count; ++i) largest = larger(largest_entry(f.matrices[i]), largest);
+    ROLLED for (int i = 0; i < f.count; ++i) largest = larger(largest_entry(f.matrices[i]), largest);
     f.frame = {f.matrices, 1, 0, 1, 1, kFrameUnderflow, largest};
 }
 
@@ -47,9 +47,9 @@ OUTLINE void change_basis(Family& f, Point first, int model) {
 
 // A basis in which the entries are within a small factor of the radius, so the ball is round.
 // The shear is the least-squares one that levels the diagonals; docs/method.md says why it works.
-INLINE void use_round_basis(Family& f) {
+BULKY void use_round_basis(Family& f) {
     Point first = {0, 0};
-    for (int i = 0; i < f.count; ++i) {
+    ROLLED for (int i = 0; i < f.count; ++i) {
         const Matrix m = f.matrices[i];
         first.x += 2 * m.b * m.b, first.y += m.b * (m.d - m.a);
     }
@@ -57,9 +57,9 @@ INLINE void use_round_basis(Family& f) {
 }
 
 // The frame's Euclidean norm bounds the radius. An entrywise error e moves a norm by at most 2e.
-INLINE double offer_euclidean_bound(Family& f) {
+BULKY double offer_euclidean_bound(Family& f) {
     double norm = 0;
-    for (int i = 0; i < f.count; ++i) norm = larger(norm_above(f.frame.matrices[i]), norm);
+    ROLLED for (int i = 0; i < f.count; ++i) norm = larger(norm_above(f.frame.matrices[i]), norm);
     const double bound = above(norm + 2 * f.frame.error, 1);
     offer_upper(f, bound, kEuclideanBody, 0);
     return bound / f.frame.gain;

@@ -67,7 +67,7 @@ struct NodeMap {
 // It is not inlined because compilers then forget __restrict, and leave the loop scalar.
 template <class Real>
 OUTLINE void push(const Real* __restrict norm, Real* __restrict pushed, int nodes, const Family& f, Real offset) {
-    for (int i = 0; i < f.count; ++i) {
+    ROLLED for (int i = 0; i < f.count; ++i) {
         const NodeMap<Real> map(nodes, f.frame.matrices[i]);
         if (i == 0)
             FOR_LANES(j, nodes) pushed[j] = map.image_norm(norm, j + offset);
@@ -118,7 +118,7 @@ INLINE double average(Averaging kind, double s, double t) {
 template <class Real>
 INLINE double stretch_above(const Grid<Real>& grid, const Family& f) {
     double stretch = 0;
-    for (int i = 0; i < f.count; ++i) {
+    ROLLED for (int i = 0; i < f.count; ++i) {
         const NodeMap<double> map(grid.nodes, f.frame.matrices[i]);
         const auto ratio = [&](int j) { return fabs(map.image_norm(grid.norm, j) / grid.norm[j]); };
         stretch = larger(range_over<double>(grid.nodes, ratio).high, stretch);

@@ -1,8 +1,8 @@
 // The GPU's entry point for 2x2 families. cuda/planar_stages.py chooses how to launch it.
 #include "worker.h"
 
-// Two blocks of 256 lanes leave each lane 128 registers, which is enough for no sweep to spill.
-constexpr int kMostLanes = 256, kLeastBlocks = 2;
+// Two full blocks on a multiprocessor leave each lane 128 registers: enough for no sweep to spill.
+constexpr int kLeastBlocks = 2;
 
 // A block for each family, with lanes over nodes and the norm in `fast_bytes` of dynamic shared
 // memory; or, if `lanes_alone`, a lane for each family. Two kernels would compile all that they share twice.

@@ -13,12 +13,13 @@ typedef unsigned long long uint64;
 #define METHOD __device__ __forceinline__
 // Inline on the CPU only. Copies would swamp the GPU's instruction cache, and its compiler.
 #define BULKY OUTLINE
-// Unrolling a loop whose stride is the team's size costs a division, and lanes make few rounds.
+// For loops that make few rounds, where the GPU's compiler would unroll to no gain.
 #define ROLLED _Pragma("unroll 1")
 // The promise would let the compiler move an access across a barrier.
 #define __restrict
 
 constexpr int kWarpSize = 32;
+constexpr int kMostLanes = 256;   // in a block
 constexpr int kContourBlock = 4;  // directions held in registers at once
 constexpr int kLetterSlab = 1;    // a device atomic is cheap, and idle slabs would add up
 
@@ -28,8 +29,8 @@ INLINE void barrier() { __syncthreads(); }
 
 // The largest `value` of the team, for every lane. Blocks are whole warps.
 template <class Bits>
-INLINE Bits team_max(Bits value) {
-    __shared__ Bits of_warp[kWarpSize];
+BULKY Bits team_max(Bits value) {
+    __shared__ Bits of_warp[kMostLanes / kWarpSize];
     for (int distance = kWarpSize / 2; distance > 0; distance /= 2) {
         const Bits other = __shfl_xor_sync(0xffffffffu, value, distance);
         value = other > value ? other : value;

@@ -9,7 +9,7 @@ INLINE void offer_polar_contour(Family& f, double residual, int count, Corner co
     const Matrix map = transposed(into_frame(f));
     offer_contour(f, residual, [&](const double* cosines, const double* sines, double* norms) {
         for (int k = 0; k < kContourBlock; ++k) norms[k] = 0;
-        for (int place = 0; place < count; ++place) {
+        ROLLED for (int place = 0; place < count; ++place) {
             const Point v = map * corner_at(place);
             for (int k = 0; k < kContourBlock; ++k) norms[k] = larger(fabs(v.x * cosines[k] + v.y * sines[k]), norms[k]);
         }
@@ -43,15 +43,15 @@ OUTLINE void step_to_contour(Family& f, Polygon& polygon, int64 work, bool keep_
     for (;;) {
         const double stretch = stretch_above(polygon, f.frame, f.count);
         const int count = polygon.size;
-        for (int place = 0; place < count; ++place) corners[place] = corner(polygon, place);
+        ROLLED for (int place = 0; place < count; ++place) corners[place] = corner(polygon, place);
         const auto for_images = [&](auto visit) {
-            for (int i = 0; i < f.count; ++i)
-                for (int place = 0; place < count; ++place)
+            ROLLED for (int i = 0; i < f.count; ++i)
+                ROLLED for (int place = 0; place < count; ++place)
                     visit((1 / lower) * (transposed(f.frame.matrices[i]) * corners[place]));
         };
         const bool whole = stretch < infinity() && start_as_hull(f, polygon, for_images);
         double shortfall = 0;
-        for (int place = 0; place < count; ++place) shortfall = larger(gauge(polygon, corners[place]), shortfall);
+        ROLLED for (int place = 0; place < count; ++place) shortfall = larger(gauge(polygon, corners[place]), shortfall);
         const double residual = stretch / lower - (whole ? 1 / shortfall : 0);
 
         f.work += 2 * (int64)count * f.count;

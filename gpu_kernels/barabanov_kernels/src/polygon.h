@@ -114,7 +114,7 @@ INLINE void extend_hull(Polygon& polygon, const Edge& edge) {
         const Point near = corner(polygon, last);
         if (cross(near - z, corner(polygon, last + 1) - near) > 0) break;
     }
-    for (int place = first; place < last; ++place)
+    ROLLED for (int place = first; place < last; ++place)
         polygon.vertices[polygon.hull[place < 0 ? place + size : place < size ? place : place - size]].on_hull = 0;
 
     const int end = size + smaller(first, 0), wrapped = larger(last - size, 0);
@@ -127,7 +127,7 @@ INLINE void extend_hull(Polygon& polygon, const Edge& edge) {
 }
 
 // Adds z if its gauge passes `limit`. Returns the gauge if so, and 0 if not.
-INLINE double add_if_beyond(Polygon& polygon, Point z, double limit, int parent, int letter, int depth) {
+BULKY double add_if_beyond(Polygon& polygon, Point z, double limit, int parent, int letter, int depth) {
     z = in_upper_half(z);
     const Edge edge = edge_towards(polygon, z);
     const Point along = edge.to - edge.from;
@@ -142,17 +142,17 @@ INLINE double add_if_beyond(Polygon& polygon, Point z, double limit, int parent,
 OUTLINE double stretch_above(const Polygon& polygon, const Frame& frame, int count) {
     // Two corners p and q that span the plane give gauge(z) <= |z|_max (|p|_1 + |q|_1) / |p x q|.
     Point p = {0, 0}, q = {0, 0};
-    for (int place = 0; place < polygon.size; ++place)
+    ROLLED for (int place = 0; place < polygon.size; ++place)
         if (!(max_norm(corner(polygon, place)) <= max_norm(p))) p = corner(polygon, place);
-    for (int place = 0; place < polygon.size; ++place)
+    ROLLED for (int place = 0; place < polygon.size; ++place)
         if (fabs(cross(p, corner(polygon, place))) > fabs(cross(p, q))) q = corner(polygon, place);
     const double extent = max_norm(p), area = fabs(sharp_dot(p.x, q.y, -p.y, q.x));
     if (!(extent < 0x1p200 && area > 0x1p-400)) return infinity();
     const double per_length = (sum_norm(p) + sum_norm(q)) / area;
 
     double stretch = 0, miss = 0;
-    for (int place = 0; place < polygon.size; ++place)
-        for (int i = 0; i < count; ++i) {
+    ROLLED for (int place = 0; place < polygon.size; ++place)
+        ROLLED for (int i = 0; i < count; ++i) {
             // z = (g - w) from + w to + rest with 0 <= w <= g, so gauge(z) <= g + gauge(rest).
             const Point z = in_upper_half(transposed(frame.matrices[i]) * corner(polygon, place));
             const Edge edge = edge_towards(polygon, z);

@@ -37,7 +37,7 @@ INLINE void plant(Growth& growth, const Family& f, double width) {
     const int length = f.word_length;
     const double shrink = 1 / larger(f.lower * f.frame.gain, 0x1p-20 * f.frame.largest);
     Matrix product = shrink * matrices[f.word[0]];
-    for (int k = 1; k < length; ++k) product = (shrink * matrices[f.word[k]]) * product;
+    ROLLED for (int k = 1; k < length; ++k) product = (shrink * matrices[f.word[k]]) * product;
     const double split = (product.a - product.d) * (product.a - product.d) + 4 * product.b * product.c;
     Point start = eigenvector(transposed(product), copysign(sqrt(larger(split, 0.0)), product.a + product.d));
     start = sum_norm(start) > 0x1p-200 && sum_norm(start) < 0x1p200 ? (1 / sum_norm(start)) * start : Point{1, 0};
@@ -63,7 +63,7 @@ INLINE void plant(Growth& growth, const Family& f, double width) {
 INLINE bool offer_ancestry(Family& f, const Polygon& polygon, int id) {
     const int length = smaller(polygon.vertices[id].depth, (int)f.batch->max_vertices - 2);
     if (length + 2 > f.batch->word_room) return f.passed_on = true, false;
-    for (int k = 0; k < length; ++k, id = polygon.vertices[id].parent) f.candidate[k] = polygon.vertices[id].letter;
+    ROLLED for (int k = 0; k < length; ++k, id = polygon.vertices[id].parent) f.candidate[k] = polygon.vertices[id].letter;
     f.work += length / kAncestorsPerVertex;
     return offer_prefixes(f, f.candidate, length);
 }
@@ -126,7 +126,7 @@ INLINE void grow(Growth& growth, Family& f, double least_gap, bool for_contour, 
 INLINE double offer_polygon(Family& f, const Polygon& polygon) {
     const double bound = stretch_above(polygon, f.frame, f.count);
     if (double* body = offer_upper(f, bound, kPolygonBody, 2 * polygon.size))
-        for (int place = 0; place < polygon.size; ++place)
+        ROLLED for (int place = 0; place < polygon.size; ++place)
             body[2 * place] = corner(polygon, place).x, body[2 * place + 1] = corner(polygon, place).y;
     return bound;
 }

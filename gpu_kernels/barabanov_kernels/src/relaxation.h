@@ -79,7 +79,7 @@ OUTLINE void offer_sharpened_contour(Family& f, const Grid<Real>& grid, int imag
         };
         Polygon polygon = polygon_in_scratch(f);
         if (!start_as_hull(f, polygon, [&](auto visit) {
-                for (int facet = 0; facet < facets; ++facet) visit(slope(facet));
+                ROLLED for (int facet = 0; facet < facets; ++facet) visit(slope(facet));
             }))
             return;
         step_to_contour(f, polygon, (int64)images * f.count, false);

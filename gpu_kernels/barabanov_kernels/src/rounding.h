@@ -35,9 +35,11 @@ INLINE int exponent_of(double x) {
     return x > 0 ? (int)(bits_of(x * 0x1p64) >> 52) - 1087 : -100000;
 }
 
+BULKY double shifted_far(double x, int exponent) { return scalbn(x, exponent); }
+
 // x 2^exponent: exact unless it overflows or is subnormal.
 INLINE double shifted(double x, int exponent) {
-    return exponent > -1000 && exponent < 1000 ? x * power_of_two(exponent) : scalbn(x, exponent);
+    return exponent > -1000 && exponent < 1000 ? x * power_of_two(exponent) : shifted_far(x, exponent);
 }
 
 INLINE double shifted_down(double x, int exponent) {
@@ -103,7 +105,7 @@ OUTLINE double root_below(double x, int64 exponent, int degree) {
     const double guess = degree == 2 ? sqrt(shifted(x, (int)exponent))
                                      : exp2((log2(value.mantissa) + (double)value.exponent) / degree);
     if (!(guess > kSmallestNormal && guess < kLargest)) return 0;
-    for (int roundings = 3; roundings < 100000; roundings *= 8)
+    ROLLED for (int roundings = 3; roundings < 100000; roundings *= 8)
         if (power_is_at_most(below(guess, roundings), degree, value)) return below(guess, roundings);
     return 0;
 }

@@ -15,18 +15,19 @@ INLINE void start_worker(Family& f, const Batch& batch, int64 worker) {
     f.letter_slab = {0, 0};
 }
 
-// The next tasks; none once the queue is empty, a pool is full or the host has cancelled.
-INLINE Span claim_tasks(const Batch& batch) {
+// The next tasks; none once the queue is empty, a pool is full, the host has cancelled or time is up.
+BULKY Span claim_tasks(const Batch& batch) {
     Counters& counters = *batch.counters;
     if (peek(&counters.cancelled) || peek(&counters.letters_used) > batch.letter_capacity ||
         peek(&counters.reals_used) > batch.real_capacity)
         return {0, 0};
+    if (launch_is_closing() && peek(&counters.claimed)) return {0, 0};  // every launch takes something
     const int64 start = fetch_add(&counters.claimed, batch.tasks_per_claim);
     return {start, clamp<int64>(batch.task_count - start, 0, batch.tasks_per_claim)};
 }
 
 // Does the serial part of a family. Returns whether relaxation on a grid must follow.
-INLINE bool begin_family(Family& f, int64 task) {
+BULKY bool begin_family(Family& f, int64 task) {
     const Batch& batch = *f.batch;
     f.index = batch.tasks ? batch.tasks[task] : task;
     f.scale = f.balance = 0;
@@ -60,7 +61,7 @@ INLINE void write_product(Family& f) {
     slab.start += f.word_length, slab.length -= f.word_length;
 }
 
-INLINE void end_family(Family& f) {
+BULKY void end_family(Family& f) {
     const Batch& batch = *f.batch;
     if (!f.passed_on) write_product(f);
     if (!f.passed_on && batch.history_spans)
