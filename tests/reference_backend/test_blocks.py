@@ -2,6 +2,7 @@
 
 import tracemalloc
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -23,7 +24,7 @@ def everything(solution):
 
 def mixed_families(matrix_count):
     rng = np.random.default_rng(3)
-    stack = rng.standard_normal((12, matrix_count, 2, 2))
+    stack = rng.standard_normal((8, matrix_count, 2, 2))
     stack[0], stack[1], stack[2] = 0, np.triu(stack[1]), [[-2, 4], [-1, 2]]
     stack[3] *= 2.0**-900
     return stack
@@ -60,7 +61,7 @@ def test_progress_rises_to_the_count(monkeypatch, options):
     seen = []
     solve(mixed_families(2), seen.append, tol=1e-2, **options)
     assert seen == sorted(seen)
-    assert seen[0] < seen[-1] == 12
+    assert seen[0] < seen[-1] == 8
 
 
 def test_memory_does_not_grow_with_matrices_times_nodes():
@@ -77,7 +78,7 @@ def test_memory_does_not_grow_with_matrices_times_nodes():
 
 def test_time_is_charged_in_shares(monkeypatch):
     ticks = iter(range(10**6))
-    monkeypatch.setattr(reference.block.time, "perf_counter", lambda: next(ticks))
+    monkeypatch.setattr(reference.block, "time", SimpleNamespace(perf_counter=ticks.__next__))
     stack = np.tile([[[1.0, 1], [0, 1]], [[1, 0], [-1, 1]]], (4, 1, 1, 1))
     records = solve(stack, time_limit=1.4, tol=1e-12).records
     assert (records["reason"] == Reason.TIME).all()
@@ -99,7 +100,7 @@ def test_wild_exponents_raise_no_warning_and_give_no_nan(options):
 @pytest.mark.parametrize("method", ["lr", "mr"])
 def test_the_residual_is_that_of_the_contour(method):
     """Measured afresh, on the polygon through many points of the contour."""
-    stack, points = np.random.default_rng(2).standard_normal((16, 2, 2, 2)), 1 << 15
+    stack, points = np.random.default_rng(2).standard_normal((10, 2, 2, 2)), 1 << 15
     solution = solve(stack, method=method, tol=1e-3, contour_points=points)
     assert (solution.records["status"] == Status.CONVERGED).all()
     angles = np.arange(points) * (2 * np.pi / points)

@@ -55,6 +55,10 @@ class Block:
         self.seconds = np.zeros(count)
         self.reason = np.full(count, Reason.NONE, np.uint8)
         self._steps: list[tuple[Integers, Reals]] = []
+        self.start_clock()
+
+    def start_clock(self) -> None:
+        """Called as a group begins, so that it is not charged for the end of the one before."""
         self._clock = time.perf_counter()
 
     def tolerance(self, rows: Integers) -> Reals:

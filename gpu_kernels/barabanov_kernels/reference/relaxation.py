@@ -25,6 +25,7 @@ class Relaxation:
     """Some families on one grid, with the estimates of their latest step."""
 
     def __init__(self, block: Block, frame: Frame, norms: Reals) -> None:
+        block.start_clock()
         self.block, self.frame, self.norms = block, frame, norms
         self.nodes = norms.shape[1] - 1
         self.images = Images(frame.matrices, self.nodes)

@@ -83,6 +83,7 @@ def find_contours(block: Block, frame: Frame, retire: Callable[[int], None]) -> 
 def _relax_until_stalled(
     block: Block, frame: Frame, positions: Integers, tangents: Reals
 ) -> list[stages.Group]:
+    block.start_clock()
     frame, norm = frame.take(positions), TangentNorm(tangents)
     images, finest = Images(frame.matrices, norm.nodes), norm.nodes >= _MAX_NODES
     stalled, review, widened = [], stages.STEPS_BETWEEN_CHECKS, np.zeros(len(positions), bool)
@@ -146,7 +147,8 @@ def _measure(norm: TangentNorm, x: Reals, y: Reals) -> Reals:
 
 def _euclidean_tangents(nodes: int) -> Reals:
     x, y = on_diamond(nodes)
-    return np.array([x, y]) / np.sqrt(x * x + y * y)
+    tangents: Reals = np.array([x, y]) / np.sqrt(x * x + y * y)
+    return tangents
 
 
 def _refined(tangents: Reals, factor: int) -> Reals:
