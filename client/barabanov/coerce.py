@@ -1,5 +1,6 @@
 """Turn what a caller passes as `families` into a checked batch, or say what is wrong with it."""
 
+import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from itertools import chain, islice
@@ -13,9 +14,14 @@ from numpy.typing import NDArray
 from barabanov.errors import InputError
 from barabanov.families import Families, name_family
 from barabanov.labels import LabelCollector, Labels
+from barabanov.numerals import parse_number
 
 _SHAPES = "an (n, r, m, m) array, one (r, m, m) family, or a list of families"
-_BLOCK = 1024
+_BLOCK = 256
+FAMILY_KEYS = frozenset(("id", "matrices", "parameters"))
+_LABEL_TYPES = (str, int, type(None))
+_PARAMETER_TYPES = (str, float, Real)
+_SURROGATE = re.compile("[\\ud800-\\udfff]")
 
 
 def as_families(source: Any) -> Families:
@@ -42,18 +48,22 @@ def as_families(source: Any) -> Families:
     return from_family_list([items] if depth == 3 else items)
 
 
-def from_family_list(items: Iterable[Any]) -> Families:
-    """Accept a list of families, and nothing else."""
+def from_family_list(items: Iterable[Any], *, text_entries: bool = False) -> Families:
+    """Accept a list of families, and nothing else. Files may have `text_entries`, like "15/17"."""
     labels = LabelCollector()
     parts = []
     remaining = iter(items)
     while block := list(islice(remaining, _BLOCK)):
         first = len(labels.ids)
-        families = [_without_labels(item, labels) for item in block]
+        if set(map(type, block)) == {list}:
+            families = block
+            labels.ids.extend(range(first, first + len(block)))
+        else:
+            families = [_without_labels(item, labels) for item in block]
         part = _from_plain_lists(families) if len(block) > 8 else None
         if part is None:
             arrays = [
-                _family_array(family, position, labels.ids[position])
+                _family_array(family, position, labels.ids[position], text_entries)
                 for position, family in enumerate(families, first)
             ]
             part = Families.from_arrays(arrays)
@@ -64,11 +74,14 @@ def from_family_list(items: Iterable[Any]) -> Families:
 def _without_labels(item: Any, labels: LabelCollector) -> Any:
     """Keep a family's labels, and return its matrices."""
     position = len(labels.ids)
-    if type(item) is list or not isinstance(item, dict | Mapping):
+    if type(item) is not dict and not isinstance(item, Mapping):
         labels.ids.append(position)
         return item
-    label, parameters, matrices = _unpack(item, position)
-    labels.add(label, parameters)
+    try:
+        label, parameters, matrices = _unpack(item)
+    except ValueError as cause:
+        raise InputError(f"{name_family(position)}: {cause}", position) from None
+    labels.add(position if label is None else label, parameters)
     return matrices
 
 
@@ -126,30 +139,28 @@ def depth_of(value: Any) -> int | None:
     return None
 
 
-def _unpack(item: Mapping[Any, Any], position: int) -> tuple[str | int, dict[str, str], Any]:
-    def refuse(cause: str) -> InputError:
-        return InputError(f"{name_family(position)}: {cause}", position)
-
-    if unknown := [key for key in item if key not in ("id", "matrices", "parameters")]:
-        raise refuse(f"unknown key {unknown[0]!r:.60}; use 'matrices', 'id' and 'parameters'")
+def _unpack(item: Mapping[Any, Any]) -> tuple[str | int | None, dict[str, str], Any]:
+    if not FAMILY_KEYS.issuperset(item):
+        unknown = next(key for key in item if key not in FAMILY_KEYS)
+        raise ValueError(f"unknown key {unknown!r:.60}; use 'matrices', 'id' and 'parameters'")
     if "matrices" not in item:
-        raise refuse("the key 'matrices' is missing")
-    label = position if item.get("id") is None else item["id"]
+        raise ValueError("the key 'matrices' is missing")
+    label = item.get("id")
     label = label.item() if isinstance(label, np.generic) else label
-    if isinstance(label, bool) or not isinstance(label, str | int):
-        raise refuse(f"its id must be text or an integer, not {label!r:.60}")
+    if isinstance(label, bool) or not isinstance(label, _LABEL_TYPES):
+        raise ValueError(f"its id must be text or an integer, not {label!r:.60}")
     texts = {}
+    written = str(label)
     if (parameters := item.get("parameters")) is not None:
-        if not isinstance(parameters, dict | Mapping) or not all(
-            isinstance(name, str) and isinstance(value, str | float | Real)
+        if not isinstance(parameters, Mapping) or not all(
+            isinstance(name, str) and isinstance(value, _PARAMETER_TYPES)
             for name, value in parameters.items()
         ):
-            raise refuse("its parameters must map names to text or numbers")
+            raise ValueError("its parameters must map names to text or numbers")
         texts = {name: str(value) for name, value in parameters.items()}
-    try:
-        "".join([str(label), *texts, *texts.values()]).encode()
-    except ValueError:
-        raise refuse("its id or a parameter is not valid Unicode text") from None
+        written = "".join([written, *texts, *texts.values()])
+    if not written.isascii() and _SURROGATE.search(written):
+        raise ValueError("its id or a parameter is not valid Unicode text")
     return label, texts, item["matrices"]
 
 
@@ -172,7 +183,9 @@ def _sound_array(family: Any) -> NDArray[np.float64] | None:
         return array.astype(np.float64)
 
 
-def _family_array(family: Any, position: int, label: str | int) -> NDArray[np.float64]:
+def _family_array(
+    family: Any, position: int, label: str | int, text_entries: bool
+) -> NDArray[np.float64]:
     if (array := _sound_array(family)) is not None:
         return array
     name = name_family(position, label)
@@ -183,7 +196,7 @@ def _family_array(family: Any, position: int, label: str | int) -> NDArray[np.fl
     matrices: list[list[list[float]]] = []
     for index, matrix in enumerate(family):
         try:
-            matrices.append(_matrix_rows(matrix))
+            matrices.append(_matrix_rows(matrix, text_entries))
             size, first = len(matrices[-1]), len(matrices[0])
             if size != first:
                 raise ValueError(
@@ -195,7 +208,7 @@ def _family_array(family: Any, position: int, label: str | int) -> NDArray[np.fl
     return np.array(matrices, np.float64)
 
 
-def _matrix_rows(matrix: Any) -> list[list[float]]:
+def _matrix_rows(matrix: Any, text_entries: bool) -> list[list[float]]:
     rows = matrix
     if hasattr(matrix, "__array__"):
         array = np.asanyarray(matrix)
@@ -210,13 +223,21 @@ def _matrix_rows(matrix: Any) -> list[list[float]]:
             raise ValueError(f"it is ragged: row {index} has length {len(row)}, row 0 has {width}")
     if width != len(rows):
         raise ValueError(f"it is {len(rows)}x{width}, not square")
-    return [[_entry(value, i, j) for j, value in enumerate(row)] for i, row in enumerate(rows)]
+    return [
+        [_entry(value, i, j, text_entries) for j, value in enumerate(row)]
+        for i, row in enumerate(rows)
+    ]
 
 
-def _entry(value: Any, row: int, column: int) -> float:
+def _entry(value: Any, row: int, column: int, text_entries: bool) -> float:
     if type(value) is float:
         return value
     place = f"the entry in row {row}, column {column}"
+    if text_entries and isinstance(value, str):
+        try:
+            return parse_number(value)
+        except ValueError as cause:
+            raise ValueError(f"{place}, {value!r:.60}, {cause}") from None
     if isinstance(value, bool) or not isinstance(value, int | Real | Decimal | np.bool_):
         found = "a list" if _is_list(value) else f"{value!r:.60}"
         raise ValueError(f"{place} is {found}, not a real number")

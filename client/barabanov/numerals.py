@@ -33,3 +33,11 @@ def parse_number(text: str) -> float:
     if not (math.isfinite(value) and math.isfinite(denominator)):
         raise ValueError("is too large for float64")
     return value
+
+
+def is_numeral(text: str) -> bool:
+    try:
+        parse_number(text)
+    except ValueError:
+        return False
+    return True

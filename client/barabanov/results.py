@@ -145,12 +145,13 @@ class Results:
     @cached_property
     def verdict(self) -> NDArray[np.str_] | None:
         """None without a threshold."""
+        codes = self._verdict_codes()
+        return None if codes is None else np.take(VERDICT_NAMES, codes)
+
+    def _verdict_codes(self) -> NDArray[np.int64] | None:
         if self._threshold is None:
             return None
-        codes = np.where(
-            self.rho_plus < self._threshold, 1, 2 * (self.rho_minus >= self._threshold)
-        )
-        return np.take(VERDICT_NAMES, codes)
+        return np.where(self.rho_plus < self._threshold, 1, 2 * (self.rho_minus >= self._threshold))
 
     @cached_property
     def backend(self) -> str:

@@ -50,7 +50,7 @@ def test_error_names_family_matrix_and_cause(sound, family, matrix, cause):
 def test_error_in_an_array_and_under_an_id():
     stack = np.ones((5, 3, 2, 2))
     stack[3, 2, 1, 0] = np.nan
-    with pytest.raises(barabanov.InputError, match="family 3, matrix 2: .*row 1, column 0 is NaN"):
+    with pytest.raises(barabanov.InputError, match=r"family 3, matrix 2: .*row 1, column 0 is NaN"):
         barabanov.solve(stack)
     with pytest.raises(barabanov.InputError, match=r"family 0 \(id 'plant'\), matrix 2"):
         barabanov.solve({"id": "plant", "matrices": stack[3]})

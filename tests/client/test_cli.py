@@ -190,17 +190,20 @@ def slow_input():
     return "slow.npy", "--nodes", "60000", "--tol", "1e-9", "--method", "lr"
 
 
-def test_ctrl_c_stops_quietly_and_leaves_no_file(run):
+@pytest.mark.parametrize(
+    ("number", "said"), [(signal.SIGINT, "barabanov: interrupted\n"), (signal.SIGTERM, "")]
+)
+def test_a_signal_stops_it_quietly_and_leaves_no_file(run, number, said):
     command = [*COMMAND, "solve", *slow_input(), "--out", "r.csv"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
             wait_until(lambda: list(Path().glob(".r.csv*")))
             time.sleep(0.3)
-            process.send_signal(signal.SIGINT)
-            assert process.communicate(timeout=20)[1] == "barabanov: interrupted\n"
+            process.send_signal(number)
+            assert process.communicate(timeout=20)[1] == said
         finally:
             process.kill()
-    assert process.returncode == 130
+    assert process.returncode == 128 + number
     assert not list(Path().glob("*r.csv*"))
 
 

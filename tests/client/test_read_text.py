@@ -92,6 +92,7 @@ def test_batches_single_matrices_and_numbers():
         ("[[[print('x')]]]", "print\\(...\\) is not evaluated"),
         ("{A}", "'A' is neither a number nor an earlier variable"),
         ("{[1 1;0 1]*[1 1;0 1]}", "only be multiplied or divided by a number"),
+        (f"np.array({[A, A]}).T ", "only a matrix can be transposed"),
         ("{2 3; 4 5}", "one family or several"),
         ("M{2} = [1 1; 0 1]", "in order"),
         ("[" * 5000, "nested too deeply"),
@@ -130,6 +131,9 @@ def test_options_settle_what_is_open():
     assert lists(barabanov.read("[1, 2, 3, 4]", size=2)) == [[[[1, 2], [3, 4]]]]
     last = json.dumps(np.dstack([A, B]).tolist())
     assert lists(barabanov.read(last, layout="last")) == [[A, B]]
+    for spelled in ("{[1 1; 0 1]}", f'{{"matrices": {last}}}', f"{last}\n{last}", "a1_11\n2"):
+        with pytest.raises(InputError, match="only for a plain array"):
+            barabanov.read(spelled, layout="last")
     with pytest.raises(InputError, match="size 2, not the size 3"):
         barabanov.read("[1 1; 0 1]", size=3)
     with pytest.raises(InputError, match="line 1, column 5: not valid JSON"):

@@ -24,6 +24,7 @@ class Exit(IntEnum):
     FAILED = 3
     INTERRUPTED = 130
     PIPE_CLOSED = 141
+    TERMINATED = 143
 
 
 def say(text: str) -> None:

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from barabanov.coerce import as_families, depth_of, from_family_list
+from barabanov.coerce import FAMILY_KEYS, as_families, depth_of, from_family_list
 from barabanov.errors import InputError
 from barabanov.families import Families
 from barabanov.formats.options import ReadOptions, setting
-from barabanov.numerals import parse_number
+from barabanov.numerals import is_numeral
 
 # Keys and indices that lead to a value. A key that an object lacks is passed over.
 Steps = Sequence[str | int]
 # Gives "line L, column C" for the value at the end of the steps, or "" if there are no lines.
 Locate = Callable[[Steps], str]
 
-_OWN_KEYS = frozenset(("id", "matrices", "parameters"))
+_PLAIN_KEYS = FAMILY_KEYS - {"parameters"}
 
 
 def nowhere(steps: Steps) -> str:
@@ -32,7 +32,8 @@ def from_document(value: Any, options: ReadOptions, locate: Locate = nowhere) ->
     if isinstance(value, dict):
         keys = {key.strip().lower(): key for key in value}
         if "matrices" in keys and options.variable is None:
-            return _located(lambda: from_family_list([_record(value)]), locate, single=True)
+            refuse_layout(options)
+            return _located(lambda: _families([value]), locate, single=True)
         if "results" in keys or "rho_minus" in keys:
             raise InputError("it holds results, not families")
         if "families" in keys and options.variable is None:
@@ -50,10 +51,19 @@ def from_document(value: Any, options: ReadOptions, locate: Locate = nowhere) ->
     if isinstance(value, np.ndarray):
         return from_array(value, options.layout or "first")
     if depth == 2:
-        return _located(lambda: from_family_list([_entries([value])]), lambda steps: locate([]))
+        return _located(lambda: _families([[value]]), lambda steps: locate([]))
     if depth == 3:
-        return _located(lambda: from_family_list([_entries(value)]), locate, single=True)
+        return _located(lambda: _families([value]), locate, single=True)
+    refuse_layout(options)
     return from_items(value, locate)
+
+
+def refuse_layout(options: ReadOptions) -> None:
+    """For input that spells out each matrix, where ignoring the option would mislead."""
+    if options.layout == "last":
+        raise InputError(
+            f"{setting('layout', 'last')} is only for a plain array in JSON, NumPy or .mat"
+        )
 
 
 def from_document_at(
@@ -65,8 +75,7 @@ def from_document_at(
 
 def from_items(items: Iterable[Any], locate: Locate) -> Families:
     """Read values that are each one family."""
-    records = (_record(item) if isinstance(item, dict) else _entries(item) for item in items)
-    return _located(lambda: from_family_list(records), locate)
+    return _located(lambda: _families(items), locate)
 
 
 def from_lines(items: Iterable[Any], locate: Locate) -> Families:
@@ -87,7 +96,7 @@ def from_variables(values: Mapping[str, Any], options: ReadOptions, locate: Loca
         return from_document_at(values, names[0], options, locate)
     if all(_depth(values[name]) == 2 for name in names):
         return _located(
-            lambda: from_family_list([_entries([values[name] for name in names])]),
+            lambda: _families([[values[name] for name in names]]),
             lambda steps: locate([names[int(steps[-1])]] if len(steps) == 3 else []),
         )
     records = []
@@ -172,6 +181,11 @@ def check_bare_row(count: int, size: int | None) -> None:
         )
 
 
+def _families(items: Iterable[Any]) -> Families:
+    records = (_record(item) if isinstance(item, dict) else item for item in items)
+    return from_family_list(records, text_entries=True)
+
+
 def _located(read: Callable[[], Families], locate: Locate, single: bool = False) -> Families:
     try:
         return read()
@@ -188,18 +202,16 @@ def _located(read: Callable[[], Families], locate: Locate, single: bool = False)
 
 def _record(item: dict[str, Any]) -> dict[str, Any]:
     """A family's object, its keys in any letter case. Other keys are the user's parameters."""
-    if item.keys() <= {"id", "matrices"} and type(item.get("id")) is not float:
-        return {**item, "matrices": _entries(item["matrices"])} if "matrices" in item else item
+    if _PLAIN_KEYS.issuperset(item) and type(item.get("id")) is not float:
+        return item
     record: dict[str, Any] = {}
     parameters = {}
     for key, value in item.items():
-        if (own := key.strip().lower()) in _OWN_KEYS and own not in record:
+        if (own := key.strip().lower()) in FAMILY_KEYS and own not in record:
             record[own] = value
         else:
             parameters[key] = value
-    if "matrices" in record:
-        record["matrices"] = _entries(record["matrices"])
-    elif "rho_minus" in parameters:
+    if "matrices" not in record and "rho_minus" in parameters:
         raise InputError("it holds results, not families")
     if isinstance(label := record.get("id"), float):
         record["id"] = int(label) if label.is_integer() else str(label)
@@ -216,28 +228,12 @@ def _parameter(value: Any) -> str:
     return "" if value is None else json.dumps(value, ensure_ascii=False)
 
 
-def _entries(family: Any) -> Any:
-    """Turn entries written as text, such as "15/17", into numbers, in place."""
-    for matrix in family if isinstance(family, list) else ():
-        for row in matrix if isinstance(matrix, list) else ():
-            if isinstance(row, list) and str in map(type, row):
-                row[:] = map(_number_if_text, row)
-    return family
-
-
-def _number_if_text(entry: Any) -> Any:
-    try:
-        return parse_number(entry) if isinstance(entry, str) else entry
-    except ValueError:
-        return entry  # reported with its place when the family is checked
-
-
 def _depth(value: Any) -> int | None:
     """As `depth_of`, with text that spells a number counted as one."""
     first, depth = value, 0
     while isinstance(first, list) and first:
         first, depth = first[0], depth + 1
-    if isinstance(first, str) and isinstance(_number_if_text(first), float):
+    if isinstance(first, str) and is_numeral(first):
         return depth
     if isinstance(first, np.ndarray) and first.dtype.kind not in "biufc":
         return None

@@ -13,10 +13,10 @@ from barabanov.errors import InputError
 from barabanov.formats.decode import place
 from barabanov.formats.document import Steps
 
-_PIECE_BYTES = 1 << 17
+_PIECE_BYTES = 1 << 15
 _LIST_START = re.compile(rb'\s*(\{\s*"(?:families|results)"\s*:\s*)?\[')
 _ITEM_END = re.compile(rb"(?:\]\s{0,99}\]\s{0,99}\]|\})\s{0,99},(?=\s{0,99}[\[{])")
-_FIRST_LINE = re.compile(rb"\s*([^\n]*)\n\s*\S")
+_FILLED = re.compile(rb"\S")
 _GAP = re.compile(r"[\s,:]*")
 
 
@@ -37,10 +37,12 @@ def parse(data: bytes, first_line: int = 1) -> Any:
 
 def is_json_lines(data: bytes) -> bool:
     """Whether the first line is a whole value, and more follows."""
-    if (found := _FIRST_LINE.match(data)) is None:
+    start = _FILLED.search(data)
+    end = data.find(b"\n", start.start()) if start else -1
+    if end < 0 or not _FILLED.search(data, end):
         return False
     try:
-        return isinstance(parse(found[1]), list | dict)
+        return isinstance(parse(data[:end]), list | dict)
     except JsonSyntaxError:
         return False
 

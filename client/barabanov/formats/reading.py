@@ -28,7 +28,8 @@ _TYPED_UPLOAD_BYTES = 4_000_000
 _FILE_NAME = re.compile(r"[^\n]*\.[A-Za-z]\w{0,5}")
 _NESTED_START = re.compile(rb'\s*[\[{]\s*[\[{"]')
 _REFUSED = (
-    (rb"(?s)MATLAB 7\.3|.{124}(\x00\x02IM|\x02\x00MI)|\x89HDF", f"it is a version 7.3 (HDF5) file, which is not read; {RESAVE}"),
+    (rb"(?s)MATLAB 7\.3|.{124}(\x00\x02IM|\x02\x00MI)|\x89HDF",
+     f"it is a version 7.3 (HDF5) file, which is not read; {RESAVE}"),
     (rb"# Created by Octave|Octave-1-", f"it is in Octave's own format; {RESAVE}"),
     (rb"\x1f\x8b|\xfd7zXZ|BZh[1-9]1AY", "it is compressed, or R's own format; unpack it, or in R "
      "write jsonlite::write_json(M, 'families.json', digits = I(17))"),
@@ -123,7 +124,7 @@ def _by_content(data: bytes, suffix: str, options: ReadOptions, budget: Budget) 
         raise InputError("it is empty")
     if options.format == "csv" or not (options.format or _NESTED_START.match(data)):
         header = find_family_header(data)
-        bracketed = b"[" in data or b"{" in data
+        bracketed = b"[" in data or b"{" in data or re.search(rb"\(\s*\(", data[:4096])
         if options.format or header or not bracketed:
             return read_table(data, options, header)
         if suffix in _TABLE_SUFFIXES and not re.match(rb"\s*[\[{]", data):
@@ -145,6 +146,7 @@ def _by_content(data: bytes, suffix: str, options: ReadOptions, budget: Budget) 
 
 def _read_json(data: bytes, options: ReadOptions) -> Families:
     if json_text.is_json_lines(data):
+        document.refuse_layout(options)
         lines = json_text.iter_lines(data)
         return document.from_lines(lines, lambda steps: json_text.locate_in_lines(data, steps))
     plain = options.variable is None and options.layout != "last"

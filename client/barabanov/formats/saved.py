@@ -11,8 +11,9 @@ from barabanov.formats import json_text
 from barabanov.formats.decode import to_utf8
 from barabanov.formats.reading import Source, load, naming
 from barabanov.formats.saved_rows import results_from_rows
-from barabanov.formats.table import id_of, iter_blocks
+from barabanov.formats.table import id_of
 from barabanov.formats.table_header import Header, find_header
+from barabanov.formats.table_rows import iter_blocks
 from barabanov.formats.write import FORMULA
 from barabanov.results import PARAMETER_PREFIX, Results, parameter_column
 

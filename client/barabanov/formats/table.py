@@ -1,9 +1,8 @@
 """Read CSV and TSV files with a family in each row."""
 
-import csv
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import chain
 from operator import itemgetter
 from typing import Any
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 
 from barabanov.errors import InputError
 from barabanov.families import Families
-from barabanov.formats.document import check_bare_row
+from barabanov.formats.document import check_bare_row, refuse_layout
 from barabanov.formats.options import ReadOptions
 from barabanov.formats.table_header import (
     Header,
@@ -23,13 +22,11 @@ from barabanov.formats.table_header import (
     folded,
     head_rows,
     is_filled,
-    open_rows,
 )
 from barabanov.formats.table_numbers import NumberReader
+from barabanov.formats.table_rows import is_number, iter_blocks
 from barabanov.labels import Labels
-from barabanov.numerals import parse_number
 
-_BLOCK_CELLS = 16_384
 _UNIT = re.compile(r"[-–]?|[\[(](?:[-–1]?|(?:1/)?[^\W\d].*)[\])]")
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum):?")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -40,12 +37,13 @@ def find_family_header(data: bytes) -> Header | None:
 
 
 def read_table(data: bytes, options: ReadOptions, header: Header | None) -> Families:
+    refuse_layout(options)
     if header is None:
         header, size = _bare_header(data, options)
         order = list(range(len(header.names)))
     else:
         order, size = entry_order(header)
-        if any(sum(map(_is_number, row)) >= max(len(order), 4) for row in header.skipped):
+        if any(sum(map(is_number, row)) >= max(len(order), 4) for row in header.skipped):
             raise InputError(f"line {header.line}: there are rows of numbers above this header")
     numbers = NumberReader(header.separator, options.decimal)
     others = sorted(set(range(len(header.names))) - set(order))
@@ -65,7 +63,8 @@ def read_table(data: bytes, options: ReadOptions, header: Header | None) -> Fami
         stack = numbers.read(cells, where).reshape(len(rows), -1, size, size)
         parts.append(_filled_part(stack, where))
         for column, values in texts.items():
-            block = [row[column].strip() for row in rows]
+            block = list(map(str.strip, map(itemgetter(column), rows)))
+            # Equal texts share one object, as a sweep repeats each value many times.
             values.extend(map(dict(zip(block, block, strict=True)).__getitem__, block))
     if not parts:
         raise InputError(f"line {header.line}: there are no rows below the header")
@@ -78,41 +77,6 @@ def read_table(data: bytes, options: ReadOptions, header: Header | None) -> Fami
     return Families.concatenate(parts, _labels(sum(map(len, parts)), header, texts, numbers))
 
 
-def iter_blocks(
-    data: bytes, header: Header, needed: int
-) -> Iterator[tuple[list[int], list[list[str]]]]:
-    """Line numbers and rows below the header, each as wide as it. `needed` cells must be there."""
-    width = len(header.names)
-    reader = open_rows(data, header.separator, strict=False)
-    lines: list[int] = []
-    rows: list[list[str]] = []
-    start = 1
-    try:
-        while reader.line_num < header.line and next(reader, None) is not None:
-            start = reader.line_num + 1
-        for row in reader:
-            line, start = start, reader.line_num + 1
-            if start > line + 1:
-                _check_quotes(row, line, header)
-            usual = len(row) == width and row[needed - 1].strip() not in (
-                "",
-                header.names[needed - 1],
-            )
-            if not usual:
-                if not is_filled(row) or _is_aside(row, header):
-                    continue
-                row = _fitted(row, line, width, needed)
-            lines.append(line)
-            rows.append(row)
-            if len(rows) * width >= _BLOCK_CELLS:
-                yield lines, rows
-                lines, rows = [], []
-    except csv.Error as error:
-        raise InputError(f"line {start}: {error}; is a quotation mark left open?") from None
-    if rows:
-        yield lines, rows
-
-
 def id_of(text: str) -> str | int:
     """An id from a table: an integer if the cell spells one in the plainest way."""
     return int(text) if _INTEGER.fullmatch(text) else text
@@ -121,21 +85,6 @@ def id_of(text: str) -> str | int:
 def _id_column(texts: Sequence[str]) -> NDArray[Any]:
     ids = [id_of(text) if text else position for position, text in enumerate(texts)]
     return np.array(ids, object if str in map(type, ids) else np.int64)
-
-
-def _check_quotes(row: list[str], line: int, header: Header) -> None:
-    """A quotation mark left open swallows the rows below it into one cell."""
-    separators = max(len(header.names) - 1, 3)
-    for column, cell in enumerate(row if header.separator != " " else ()):
-        if any(text.count(header.separator) >= separators for text in cell.splitlines()[1:]):
-            raise InputError(f"line {line}, column {column + 1}: a quotation mark is left open")
-
-
-def _is_aside(row: list[str], header: Header) -> bool:
-    """A comment, or the header again where files were joined."""
-    cells = [cell.strip().strip("\ufeff") for cell in row]
-    comment = cells[0].startswith(("#", "%", "//")) and not any(map(_is_number, cells[1:]))
-    return comment or cells == header.names
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -151,16 +100,6 @@ def _ends_in_total(parts: list[Families], texts: dict[int, list[str]]) -> bool:
         return False
     with np.errstate(all="ignore"):
         return np.allclose(stack[-1], stack[:-1].sum(0), 1e-3, 1e-3 * np.abs(stack).max())
-
-
-def _fitted(row: list[str], line: int, width: int, needed: int) -> list[str]:
-    if len(row) < needed or is_filled(row[width:]):
-        hint = "; are there decimal commas in a comma-separated file?" if len(row) > width else ""
-        raise InputError(
-            f"line {line}, column {min(len(row), width) + 1}: expected {width} cells in this row, "
-            f"but it has {len(row)}{hint}"
-        )
-    return row[:width] + [""] * (width - len(row))
 
 
 def _filled_part(stack: NDArray[np.float64], where: Any) -> Families:
@@ -205,10 +144,10 @@ def _bare_header(data: bytes, options: ReadOptions) -> tuple[Header, int]:
     for separator in (";", "\t", "|", " ", ","):
         for line, row in head_rows(data, separator):
             cells = row[: max(i for i, cell in enumerate(row) if cell.strip()) + 1]
-            if all(map(_is_number, cells)):
+            if all(map(is_number, cells)):
                 found.append((line, len(cells) == 1, len(found), separator, len(cells)))
                 break
-            if sum(map(_is_number, cells)) > len(cells) / 2:
+            if sum(map(is_number, cells)) > len(cells) / 2:
                 break  # a row of data with a fault, not a title to pass over
     if not found:
         if find_header(data, lambda names: "rho_minus" in names):
@@ -224,11 +163,3 @@ def _bare_header(data: bytes, options: ReadOptions) -> tuple[Header, int]:
         raise InputError(f"line {line}: {error}") from None
     assert options.size is not None
     return Header([""] * count, separator, [], line - 1), options.size
-
-
-def _is_number(cell: str) -> bool:
-    try:
-        parse_number(cell.replace(",", "."))
-    except ValueError:
-        return False
-    return True

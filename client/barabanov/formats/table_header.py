@@ -32,15 +32,15 @@ class Header:
     line: int
 
 
-def open_rows(data: bytes, separator: str, *, strict: bool = True) -> Any:
+def open_rows(data: bytes, separator: str) -> Any:
     """A csv reader that decodes as it goes."""
     lines = io.TextIOWrapper(io.BytesIO(data), "utf-8", "ignore", newline="")
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
 def head_rows(data: bytes, separator: str) -> Iterator[tuple[int, list[str]]]:
     """The first rows and the lines on which they end, as far as they parse."""
-    reader = open_rows(data[:_HEAD_BYTES], separator, strict=False)
+    reader = open_rows(data[:_HEAD_BYTES], separator)
     try:
         for row in islice(filter(is_filled, reader), _HEAD_ROWS):
             yield reader.line_num, row

@@ -1,5 +1,6 @@
 """The tokens of typed matrices, in MATLAB's or Python's notation."""
 
+import json
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -52,3 +53,14 @@ def tokenize(text: str) -> Iterator[Token]:
         after_space = False
     while True:
         yield Token("end", "", len(text), True)
+
+
+def unquoted(string: str) -> str:
+    """A string token's text, with its escapes undone where they are JSON's."""
+    inner = string[1:-1]
+    if string[0] == "'":
+        inner = inner.replace("\\'", "'").replace('"', '\\"')
+    try:
+        return str(json.loads(f'"{inner}"', strict=False))
+    except ValueError:
+        return string[1:-1]

@@ -4,7 +4,6 @@ The grammar has numbers, brackets, names of earlier variables, scaling and trans
 Nothing is handed to an interpreter.
 """
 
-import json
 import math
 from typing import Any
 
@@ -13,7 +12,7 @@ from barabanov.families import Families
 from barabanov.formats import document, typed_values
 from barabanov.formats.decode import place
 from barabanov.formats.options import ReadOptions
-from barabanov.formats.tokens import Token, tokenize
+from barabanov.formats.tokens import Token, tokenize, unquoted
 from barabanov.formats.typed_values import Typed, TypedObject, as_matrix, is_number
 from barabanov.numerals import to_float
 
@@ -28,6 +27,7 @@ _STATEMENT_ENDS = ("newline", ";", ",", "end")
 
 
 def read_typed(text: str, options: ReadOptions) -> Families:
+    document.refuse_layout(options)
     parser = _Parser(text)
     parser.read_statements()
     unnamed = parser.unnamed
@@ -111,7 +111,7 @@ class _Parser:
         value = self._primary()
         while self._token.kind == "transpose":
             mark = self._take()
-            value = self._apply(mark, typed_values.transposed, self._spend(mark, value))
+            value = self._apply(mark, typed_values.transposed, self._spend(mark, value), mark.text)
         if sign is None or sign.kind == "+":
             return value
         if is_number(value):
@@ -128,19 +128,10 @@ class _Parser:
                 raise self._error(token, f"{token.text:.60} is too large for float64")
             return int(token.text) if token.text.isdigit() and len(token.text) < 40 else number
         if token.kind == "string":
-            return self._string(token)
+            return unquoted(token.text)
         if token.kind == "name":
             return self._named(token)
         return self._bracketed(token)
-
-    def _string(self, token: Token) -> str:
-        inner = token.text[1:-1]
-        if token.text[0] == "'":
-            inner = inner.replace("\\'", "'").replace('"', '\\"')
-        try:
-            return str(json.loads(f'"{inner}"', strict=False))
-        except ValueError:
-            return token.text[1:-1]
 
     def _named(self, name: Token) -> Any:
         if self._token.kind == "(" and not self._token.after_space:
@@ -151,7 +142,7 @@ class _Parser:
             return self._spend(name, self.variables[name.text], copy=True)
         if name.text.endswith(".T") and name.text[:-2] in self.variables:
             matrix = self._spend(name, self.variables[name.text[:-2]])
-            return self._apply(name, typed_values.transposed, matrix)
+            return self._apply(name, typed_values.transposed, matrix, ".T")
         word = name.text.rpartition(".")[2].lower()
         if word in _CONSTANTS:
             return _CONSTANTS[word]

@@ -60,12 +60,14 @@ def combined(left: Any, operator: str, right: Any) -> Any:
     raise ValueError("a matrix can only be multiplied or divided by a number")
 
 
-def transposed(value: Any) -> Any:
+def transposed(value: Any, mark: str) -> Any:
     if is_number(value):
         return value
     if not isinstance(value, Typed) or not all(isinstance(row, list) for row in value):
         raise ValueError("only a matrix can be transposed")
     if not any(is_number(entry) for row in value for entry in row):
+        if mark == ".T":
+            raise ValueError("only a matrix can be transposed")
         return value  # a cell array, which is a list either way round
     if len(set(map(len, value))) > 1:
         raise ValueError("a ragged matrix cannot be transposed")

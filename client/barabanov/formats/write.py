@@ -16,11 +16,19 @@ from pydantic_core import to_json
 from barabanov import display
 from barabanov.errors import OptionError
 from barabanov.numerals import UNSIGNED
-from barabanov.results import BACKEND_NAMES, FORMAT_VERSION, Results, parameter_column
+from barabanov.results import (
+    BACKEND_NAMES,
+    FORMAT_VERSION,
+    REASON_NAMES,
+    STATUS_NAMES,
+    VERDICT_NAMES,
+    Results,
+    parameter_column,
+)
 from barabanov.rounding import outward_column
 from barabanov_kernels.ragged import Ragged
 
-_BLOCK_ROWS = 4096
+_BLOCK_ROWS = 2048
 _BLOCK_VALUES = 1 << 17
 _SUFFIXES = {".json": "json", ".jsonl": "jsonl", ".ndjson": "jsonl", ".csv": "csv", ".npz": "npz"}
 
@@ -93,6 +101,8 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
             yield file
         return
     target = path.resolve()
+    if target.exists():
+        path.open("ab").close()  # a rename would pass over a write-protected file's mode
     partial = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
     try:
         with partial.open("xb") as file:
@@ -135,56 +145,70 @@ def _json_products(results: Results) -> list[str]:
     return _json(results._products())[2:-2].split("],[") if len(results) else []
 
 
-def _json_arrays(column: Ragged | None, shape: Callable[[int], tuple[int, ...]]) -> Iterable[str]:
+def _json_arrays(column: Ragged | None, points: int, absent: str) -> Iterable[str]:
+    """Rows of pairs; a row with several times `points` pairs is a list of planes."""
     if column is None:
         return repeat("null")
-    rows = (column[row] for row in range(len(column)))
-    return [_json(row.reshape(shape(len(row))).tolist()) if len(row) else "" for row in rows]
+    values, texts = column.values, []
+    for start, length in zip(column.starts.tolist(), column.lengths.tolist(), strict=True):
+        shape = (-1, points, 2) if 0 < 2 * points < length else (-1, 2)
+        row = values[start : start + length]
+        texts.append(_json(row.reshape(shape).tolist()) if length else absent)
+    return texts
 
 
 def _histories(results: Results) -> Iterable[str]:
-    texts = _json_arrays(results._solution.histories, lambda length: (-1, 2))
-    return (text or "[]" for text in texts)
+    return _json_arrays(results._solution.histories, 0, "[]")
 
 
-def _certificates(results: Results) -> Iterable[str]:
+def _certificates(results: Results, absent: str) -> Iterable[str]:
     bodies = results._solution.bodies
     if bodies is None:
-        return repeat("")
-    return (bodies[row].tobytes().decode().replace("\n", " ") for row in range(len(bodies)))
+        return repeat(absent)
+    texts = (bodies[row].tobytes().decode() for row in range(len(bodies)))
+    return (text.replace("\n", " ") or absent for text in texts)
 
 
-def _backends(results: Results) -> Any:
-    return np.take(BACKEND_NAMES, results._solution.records["backend"])
+def _worded_columns(results: Results, spell: Callable[[str], str]) -> dict[str, list[str]]:
+    """The columns that are held as codes, each of whose few names is spelled only once."""
+    records = results._solution.records
+    coded = {
+        "status": (STATUS_NAMES, records["status"]),
+        "reason": (REASON_NAMES, records["reason"]),
+        "verdict": (VERDICT_NAMES, results._verdict_codes()),
+        "backend": (BACKEND_NAMES, records["backend"]),
+    }
+    return {
+        column: [spell("")] * len(results)
+        if codes is None
+        else np.array([spell(name) for name in names], object)[codes].tolist()
+        for column, (names, codes) in coded.items()
+    }
 
 
 def _json_objects(results: Results) -> Iterator[str]:
-    points = results._contour_points
-    contours = _json_arrays(
-        results._solution.contours,
-        lambda length: (points, 2) if length == 2 * points else (-1, points, 2),
-    )
     names = list(results.parameters)
     parameters = zip(*results.parameters.values(), strict=True)
     ids = results.id
+    worded = _worded_columns(results, lambda name: _json(name or None))
     columns: dict[str, Iterable[str]] = {
         "id": map(_json, ids.tolist()) if ids.dtype == object else _json_scalars(ids),
         "rho_minus": outward_column(results.rho_minus, up=False),
         "rho_plus": [
             "null" if t == "inf" else t for t in outward_column(results.rho_plus, up=True)
         ],
-        "status": _json_scalars(results.status),
-        "reason": ["null" if text == '""' else text for text in _json_scalars(results.reason)],
-        "verdict": repeat("null") if results.verdict is None else _json_scalars(results.verdict),
+        "status": worded["status"],
+        "reason": worded["reason"],
+        "verdict": worded["verdict"],
         "threshold": repeat(_json(results._threshold)),
         "product": (f"[{text}]" for text in _json_products(results)),
-        "contour": (text or "null" for text in contours),
+        "contour": _json_arrays(results._solution.contours, results._contour_points, "null"),
         "residual": _json_scalars(results.residual),
         "reducible": _json_scalars(results.reducible),
         "iterations": _json_scalars(results.iterations),
         "history": _histories(results),
-        "certificate": (text or "null" for text in _certificates(results)),
-        "backend": _json_scalars(_backends(results)),
+        "certificate": _certificates(results, "null"),
+        "backend": worded["backend"],
         "parameters": (
             (_json(dict(zip(names, row, strict=True))) for row in parameters)
             if names
@@ -192,8 +216,10 @@ def _json_objects(results: Results) -> Iterator[str]:
         ),
         "format_version": repeat(str(FORMAT_VERSION)),
     }
-    template = "{" + ",".join(f'"{name}":%s' for name in columns) + "}"
-    return map(template.__mod__, zip(*columns.values(), strict=False))
+    pieces: list[Iterable[str]] = []
+    for name, texts in columns.items():
+        pieces += [repeat(f'{"," if pieces else "{"}"{name}":'), texts]
+    return map("".join, zip(*pieces, repeat("}"), strict=False))
 
 
 def _csv_text(text: str) -> str:
@@ -215,25 +241,26 @@ def _csv_texts(column: Any) -> list[str]:
 
 def _csv_columns(results: Results) -> dict[str, Iterable[str]]:
     solution = results._solution
+    worded = _worded_columns(results, str)
     columns: dict[str, Iterable[str]] = {"id": _csv_texts(results.id)}
     for name, column in results.parameters.items():
         columns[parameter_column(name)] = _csv_texts(column)
     columns |= {
         "rho_minus": outward_column(results.rho_minus, up=False),
         "rho_plus": outward_column(results.rho_plus, up=True),
-        "status": results.status.tolist(),
-        "reason": results.reason.tolist(),
-        "verdict": repeat("") if results.verdict is None else results.verdict.tolist(),
+        "status": worded["status"],
+        "reason": worded["reason"],
+        "verdict": worded["verdict"],
         "threshold": repeat("" if results._threshold is None else repr(results._threshold)),
         # The brackets keep a spreadsheet from taking a product for a number or a date.
         "product": [f"[{text.replace(',', ' ')}]" for text in _json_products(results)],
         "residual": ["" if text == "null" else text for text in _json_scalars(results.residual)],
         "reducible": _json_scalars(results.reducible),
         "iterations": _json_scalars(results.iterations),
-        "backend": _backends(results).tolist(),
+        "backend": worded["backend"],
     }
     if solution.histories is not None:
         columns["history"] = map(_csv_text, _histories(results))
     if solution.bodies is not None:
-        columns["certificate"] = map(_csv_text, _certificates(results))
+        columns["certificate"] = map(_csv_text, _certificates(results, ""))
     return columns | {"format_version": repeat(str(FORMAT_VERSION))}
