@@ -9,7 +9,7 @@ from flint import fmpq, fmpq_mat
 
 from barabanov.certificates.spectrum import reaches
 from barabanov_kernels.polytope.compiled import CompiledGrowth
-from barabanov_kernels.polytope.ellipsoid import _change_basis
+from barabanov_kernels.polytope.ellipsoid import change_basis
 from barabanov_kernels.polytope.exact import Exact, precise_rate
 from barabanov_kernels.polytope.highs import HighsGrowth
 from barabanov_kernels.polytope.hulls import Hull, Outcome, Start
@@ -73,7 +73,7 @@ def test_a_change_of_basis_stays_within_its_stated_error():
     axes, lengths = np.linalg.qr(rng.standard_normal((4, 4)))[0], np.geomspace(1, 1e-12, 4)
     basis, inverse = axes * lengths, axes.T / lengths[:, None]
     family = basis @ rng.standard_normal((1, 4, 4)) @ inverse
-    view = _change_basis(Exact.of(family), basis, inverse)
+    view = change_basis(Exact.of(family), basis, inverse)
     miss = exactly(basis).solve(exactly(family[0]) * exactly(basis)) - exactly(view.matrices[0])
     assert sum(entry**2 for entry in miss.entries()) <= rational(view.error) ** 2
     assert view.error < 1e-13 * np.linalg.norm(view.matrices)

@@ -156,8 +156,7 @@ def _tree(family: Family, body: Body, rho: fmpq) -> None:
     require(isinstance(shape, str) and set(shape) <= {"0", "1"}, "shape must be a text of 0 and 1")
     require(rho > 0, "a tree cannot prove 0")
     # Each factor may widen a ball by a factor of √m. Too few bits can only fail a true claim.
-    depth = min(shape.count("1") + 1, 256)
-    with precision(BALL_BITS + depth * family[0].nrows().bit_length() // 2):
+    with precision(BALL_BITS + _depth(shape, len(family)) * family[0].nrows().bit_length() // 2):
         factors = [arb_mat(matrix / rho) for matrix in reversed(family)]
         waiting = list(factors)
         for node, mark in enumerate(shape):
@@ -168,6 +167,15 @@ def _tree(family: Family, body: Body, rho: fmpq) -> None:
             else:
                 require(_contracts(product), f"the product at node {node} has a larger norm")
         require(not waiting, "shape ends before the tree does")
+
+
+def _depth(shape: str, branches: int) -> int:
+    waiting, deepest = [1] * branches, 1
+    for mark in shape:
+        depth = waiting.pop() if waiting else 0
+        deepest = max(deepest, depth)
+        waiting += [depth + 1] * (branches if mark == "1" else 0)
+    return min(deepest, 1000)
 
 
 def _polytope(family: Family, body: Body, rho: fmpq) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 from flint import ctx, fmpq, fmpq_mat
 
-BALL_BITS = 192
+BALL_BITS = 128
 _MAX_EXPONENT = 100_000
 _precision_lock = threading.RLock()  # python-flint has one precision for the whole process
 

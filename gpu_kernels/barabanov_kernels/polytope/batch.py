@@ -30,24 +30,28 @@ def solve_stack(
     goal = Goal(settings, _growth_class(settings))
     count, letters, size, _ = stack.shape
     if not count:
-        return _columns([], goal)
-    chunk = max(1, min(500, 40_000 // (letters * size**3)))
+        return to_solution([], goal)
+    threads = thread_count()
+    chunk = max(1, min(250, 40_000 // (letters * size**3), -(-count // threads)))
 
     def open_chunk(first: int) -> Progress:
         with np.errstate(all="ignore"):
             attempts = list(enumerate(first_pass(stack[first : first + chunk], goal), first))
         done = {row: attempt.answer for row, attempt in attempts if attempt.answer}
-        part = (np.array(list(done)), _columns(list(done.values()), goal)) if done else None
+        part = (np.array(list(done)), to_solution(list(done.values()), goal)) if done else None
         return part, [(row, attempt) for row, attempt in attempts if not attempt.answer]
 
     def finish(row: int, attempt: Attempt) -> Progress:
         with np.errstate(all="ignore"):
-            return (np.array([row]), _columns([solve_family(stack[row], goal, attempt)], goal)), []
+            return (
+                np.array([row]),
+                to_solution([solve_family(stack[row], goal, attempt)], goal),
+            ), []
 
     parts: list[Part] = []
     finished: SimpleQueue[Future[Progress]] = SimpleQueue()
     completed = 0
-    pool = ThreadPoolExecutor(thread_count(), "barabanov-polytope")
+    pool = ThreadPoolExecutor(threads, "barabanov-polytope")
     try:
         for first in range(0, count, chunk):
             pool.submit(open_chunk, first).add_done_callback(finished.put)
@@ -76,7 +80,7 @@ def _growth_class(settings: Settings) -> type[Growth]:
     return HighsGrowth
 
 
-def _columns(answers: list[Answer], goal: Goal) -> Solution:
+def to_solution(answers: list[Answer], goal: Goal) -> Solution:
     settings = goal.settings
     backend = Backend.CPU if goal.growth is CompiledGrowth else Backend.NUMPY
     records = []
@@ -101,3 +105,6 @@ def _columns(answers: list[Answer], goal: Goal) -> Solution:
         bodies = Ragged.from_rows([np.frombuffer(text, np.uint8) for text in texts], np.uint8)
     products = Ragged.from_rows([answer.word for answer in answers], np.int32)
     return Solution(np.array(records, RECORD), products, contours, histories, bodies)
+
+
+_columns = to_solution

@@ -1,5 +1,6 @@
 """Sections of a norm's unit sphere, and how far the norm is from Barabanov's identity."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -13,12 +14,17 @@ from barabanov_kernels.polytope.hulls import Array, Growth, Polytope
 class Norm:
     """‖x‖ is the largest modulus in rows @ x, or its Euclidean length, in balanced coordinates.
 
-    maxᵢ‖Aᵢx‖ / ‖x‖ varies by at most `spread` over all x.
+    maxᵢ‖Aᵢx‖ / ‖x‖ lies between `least` and `most` for all x.
     """
 
     rows: Array
     euclidean: bool
-    spread: float
+    least: float
+    most: float
+
+    @property
+    def spread(self) -> float:
+        return max(self.most - self.least, 0)
 
 
 def polar_norm(growth: Growth, polytope: Polytope, stretch: float, view: View) -> Norm:
@@ -34,10 +40,10 @@ def polar_norm(growth: Growth, polytope: Polytope, stretch: float, view: View) -
     points = np.concatenate([vertices[:size] * 2.0**-20, images])
     least = start.level / growth.cover(polytope.hull, points, vertices[:roots])
     rows = vertices if view.basis is None else vertices @ np.linalg.inv(view.basis)
-    return Norm(rows, False, max(stretch - least, 0))
+    return Norm(rows, False, least, stretch)
 
 
-def ellipsoid_norm(view: View) -> Norm:
+def ellipsoid_norm(view: View, expired: Callable[[], bool]) -> Norm:
     """maxᵢ‖Bᵢx‖² is at least any mean of the ‖Bᵢx‖²; search for the mean that is least small."""
     grams = view.matrices.swapaxes(1, 2) @ view.matrices
     most = np.linalg.eigvalsh(grams).max()
@@ -46,12 +52,12 @@ def ellipsoid_norm(view: View) -> Norm:
         values, vectors = np.linalg.eigh(np.tensordot(shares, grams, 1))
         least = max(least, values[0])
         gains = grams @ vectors[:, 0] @ vectors[:, 0]
-        if not np.ptp(gains) > 0:
+        if not np.ptp(gains) > 0 or expired():
             break
         shares *= np.exp((gains - gains.max()) / (np.ptp(gains) * step**0.5))
         shares /= shares.sum()
     rows = np.eye(grams.shape[-1]) if view.basis is None else np.linalg.inv(view.basis)
-    return Norm(rows, True, max(float(np.sqrt(most) - np.sqrt(least)), 0))
+    return Norm(rows, True, float(np.sqrt(least)), float(np.sqrt(most)))
 
 
 def sections(norm: Norm, exponents: Array, points: int) -> Array | None:

@@ -9,9 +9,8 @@ from barabanov_kernels.polytope.goal import Clock
 from barabanov_kernels.polytope.hulls import Array
 from barabanov_kernels.polytope.rounding import TINY, UNIT, frobenius, gamma
 
-# The Schatten norms that stand in for the spectral norm, in the order in which to minimise them.
-ORDERS = (2, 16, 128, 1024, 8192)
 _WORST_CONDITION = 1e13
+_STEPS = 40
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,7 +23,7 @@ class View:
 
 
 def rounder_view(family: Exact, view: View, order: int, expired: Clock) -> View | None:
-    """A view in which the Schatten norm of this order is smaller; None if none can be trusted."""
+    """A view with a smaller Schatten norm of this order, a power of two, if one can be trusted."""
     letters, size, _ = view.matrices.shape
     # Leave time for the exact change of basis, so that a short time limit still gains something.
     late = expired.earlier(4e-7 * (letters + 1) * size**3)
@@ -41,10 +40,10 @@ def rounder_view(family: Exact, view: View, order: int, expired: Clock) -> View 
     if not lengths[0] < _WORST_CONDITION * lengths[-1]:
         return None
     lengths /= lengths[0]
-    return _change_basis(family, axes * lengths, axes.T / lengths[:, None])
+    return change_basis(family, axes * lengths, axes.T / lengths[:, None])
 
 
-def _change_basis(family: Exact, basis: Array, inverse: Array) -> View | None:
+def change_basis(family: Exact, basis: Array, inverse: Array) -> View | None:
     """T⁻¹AT = G⁻¹N for G = YT and N = YAT, which are formed exactly and rounded once.
 
     For any B, ‖G⁻¹N − B‖₂ <= ‖N − GB‖_F / (1 − ‖I − G‖_F).
@@ -87,8 +86,11 @@ def _minimise(matrices: Array, order: int, expired: Clock) -> Array:
     basis = np.eye(matrices.shape[-1])
     value, gradient = _objective(matrices, basis, order)
     memory: list[tuple[Array, Array]] = []
-    scale = 1 / order
-    for _ in range(40):
+    # The objective is flat for matrices that are nearly orthogonal, as sampled systems are.
+    singular = np.linalg.svd(matrices, compute_uv=False)
+    unevenness = float(1 - singular.mean() / singular.max()) + 1e-9
+    scale = 1 / (unevenness * (1 + order * unevenness))
+    for _ in range(_STEPS):
         direction = -_apply_inverse_hessian(memory, gradient, scale)
         # A step that changes the basis by less than itself cannot make it singular.
         direction *= 0.9 / max(0.9, float(np.linalg.norm(np.linalg.solve(basis, direction))))
@@ -120,3 +122,6 @@ def _apply_inverse_hessian(memory: list[tuple[Array, Array]], vector: Array, sca
     inner = _apply_inverse_hessian(memory[:-1], vector - share * change, scale)
     result: Array = inner + (share - np.vdot(change, inner) / curvature) * move
     return result
+
+
+_change_basis = change_basis

@@ -21,7 +21,7 @@ from barabanov_kernels.polytope.splitting import split_by_pattern, split_by_subs
 from barabanov_kernels.solution import Reason, Status
 
 
-class _Scalars:
+class Scalars:
     """A block of 1x1 matrices, whose radius is their largest modulus."""
 
     def __init__(self, family: Exact) -> None:
@@ -38,11 +38,12 @@ def solve_family(matrices: Array, goal: Goal, attempt: Attempt) -> Answer:
     settings = goal.settings
     deadline = time.monotonic() + goal.seconds - attempt.seconds
     # Some time is kept for writing what was asked for.
-    spare = 0.1 if settings.contour_points or settings.certificate else 0.01
-    expired = Clock(deadline - spare * goal.seconds, goal.cancelled)
+    spare = goal.seconds * (0.1 if settings.contour_points or settings.certificate else 0.01)
+    spare += min(1e-8 * settings.contour_points * matrices.shape[-1] ** 3, goal.seconds / 2)
+    expired = Clock(deadline - spare, goal.cancelled)
 
-    parts: list[Block | _Scalars] = []
-    body = _decompose(Exact.of(matrices), goal, expired, parts)
+    parts: list[Block | Scalars] = []
+    body = decompose(Exact.of(matrices), goal, expired, parts)
     searches = [Search(part, fresh=not attempt.work) for part in parts if isinstance(part, Block)]
     for search in searches:
         search.block.offer_short_words()
@@ -84,12 +85,12 @@ def solve_family(matrices: Array, goal: Goal, attempt: Attempt) -> Answer:
     return answer
 
 
-def _decompose(
-    family: Exact, goal: Goal, expired: Clock, parts: list[Block | _Scalars]
+def decompose(
+    family: Exact, goal: Goal, expired: Clock, parts: list[Block | Scalars]
 ) -> Callable[[], Body]:
     """Append the family's diagonal blocks to `parts`. Returns what will write its certificate."""
     if family.numerators.shape[-1] == 1:
-        parts.append(_Scalars(family))
+        parts.append(Scalars(family))
         return lambda: {"kind": "triangular"}
     exponents = None
     split = split_by_pattern(family)
@@ -104,7 +105,10 @@ def _decompose(
             parts.append(block)
             return block.body
     blocks = [block.scaled(np.array([shift])) for block in split.blocks]
-    bodies = [_decompose(block, goal, expired, parts) for block in blocks]
+    bodies = [decompose(block, goal, expired, parts) for block in blocks]
     head = coordinates(exponents, split.basis)
     sizes = [block.numerators.shape[-1] for block in blocks]
     return lambda: {"kind": "blocks", **head, "sizes": sizes, "blocks": [body() for body in bodies]}
+
+
+_decompose, _Scalars = decompose, Scalars

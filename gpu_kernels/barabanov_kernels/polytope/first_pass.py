@@ -21,7 +21,8 @@ from barabanov_kernels.polytope.words import canonical, short_word_rates, short_
 from barabanov_kernels.settings import RESIDUAL_GOAL
 from barabanov_kernels.solution import Status
 
-FIRST_WORK = 40_000_000
+# About what finding an ellipsoid costs, which is the next thing to try.
+FIRST_WORK = 150_000_000
 # Seeds this small nearly always end up inside the hull, which makes its polar Barabanov's ball.
 SMALL_SEED = 2.0**-10
 

@@ -9,7 +9,7 @@ from functools import partial
 
 from barabanov_kernels.polytope.block import Attempt, Block
 from barabanov_kernels.polytope.contours import Norm, ellipsoid_norm, polar_norm
-from barabanov_kernels.polytope.ellipsoid import ORDERS, rounder_view
+from barabanov_kernels.polytope.ellipsoid import rounder_view
 from barabanov_kernels.polytope.first_pass import FIRST_WORK, SMALL_SEED
 from barabanov_kernels.polytope.goal import Body
 from barabanov_kernels.polytope.hulls import Outcome
@@ -41,7 +41,7 @@ class Search:
         if block.single:
             return
         if block.nonnegative or fresh:
-            allowed = FIRST_WORK * (5 if block.nonnegative else 1)
+            allowed = FIRST_WORK * (2 if block.nonnegative else 1)
             for work in self._target(transposed=True, seeds=(SMALL_SEED,)):
                 yield work
                 if (allowed := allowed - work) <= 0:
@@ -57,16 +57,20 @@ class Search:
         }
         spent = dict.fromkeys(shares, 0.0)
         while spent and not self._at_rounding_level:
-            method = min(spent, key=spent.__getitem__)
+            method, high = min(spent, key=spent.__getitem__), block.high
             if (done := next(method, None)) is None:
                 del spent[method]
             else:
-                spent[method] += done / shares[method]
+                # A turn that lowers the bound is charged less, so what works gets more time.
+                spent[method] += done / shares[method] / (2 if block.high < high else 1)
                 yield done
 
     def _round_the_ball(self) -> Iterator[int]:
         block = self.block
-        for order in ORDERS:
+        # Schatten norms of rising order stand in for the spectral norm, which is not smooth.
+        for order in (2 * 8**k for k in range(10)):
+            if order * (block.high - block.low) > 2000 * block.high:
+                return  # the difference between them no longer matters
             # From a very skewed start, one minimisation is not enough.
             for _ in range(8):
                 before = float((block.view.matrices**2).sum())
@@ -164,21 +168,27 @@ class Search:
 
 
 def best_norm(block: Block) -> Norm:
-    """The norm nearest to Barabanov's identity that a bounded further effort finds."""
-    norms = [ellipsoid_norm(block.view)]
+    """The best norm for a contour that a bounded further effort finds."""
+    norms = [ellipsoid_norm(block.view, block.expired)]
     if block.ball is not None:
         norms.append(polar_norm(*block.ball))
-    for excess, allowed in ((0.8 * RESIDUAL_GOAL, _CONTOUR_WORK), (0.03, _CONTOUR_WORK // 3)):
-        while allowed > 0 and block.low > 1e-100 and not block.expired():
-            if min(norm.spread for norm in norms) <= 1.25 * excess * block.low:
-                break
-            level = block.low * (1 + excess)
-            attempt = block.start(level, SMALL_SEED**2, transposed=True, cone=False)
-            allowed -= attempt.advance(allowed) + _TURN
-            if attempt.polytope is not None:
-                norms.append(
-                    polar_norm(attempt.growth, attempt.polytope, attempt.stretch, attempt.view)
-                )
-            if attempt.word == block.word:
-                break
-    return min(norms, key=lambda norm: norm.spread)
+    goal = RESIDUAL_GOAL * block.low
+    # Large seeds give an extremal norm cheaply. Barabanov's needs seeds that end up inside.
+    if min(norm.most for norm in norms) > block.low + goal:
+        norms += _grow_norm(block, 1.0, _CONTOUR_WORK // 2)
+    if min(norm.spread for norm in norms) > goal:
+        norms += _grow_norm(block, SMALL_SEED**2, _CONTOUR_WORK)
+    # If none obeys the identity, a ball that the family maps into itself is the most useful.
+    return min(norms, key=lambda norm: (norm.spread > goal, norm.spread + 20 * norm.most))
+
+
+def _grow_norm(block: Block, seed: float, allowed: int) -> list[Norm]:
+    while allowed > 0 and block.low > 1e-100 and not block.expired():
+        level = block.low * (1 + 0.8 * RESIDUAL_GOAL)
+        attempt = block.start(level, seed, transposed=True, cone=False)
+        allowed -= attempt.advance(allowed) + _TURN
+        if attempt.polytope is not None:
+            return [polar_norm(attempt.growth, attempt.polytope, attempt.stretch, attempt.view)]
+        if attempt.word == block.word:
+            break
+    return []
