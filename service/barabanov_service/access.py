@@ -5,12 +5,13 @@ from collections.abc import Iterable
 from typing import Annotated
 
 from fastapi import Depends, Request
-from fastapi.security import APIKeyHeader, HTTPAuthorizationCredentials, HTTPBearer
+from fastapi.security import APIKeyHeader, HTTPBearer
 
 from barabanov.transport import is_loopback
 from barabanov_service.errors import ApiError
 
 ANONYMOUS = "anonymous"
+_KEY_HEADER = "X-API-Key"
 
 
 def _digest(key: str) -> str:
@@ -24,11 +25,13 @@ class Gate:
         self._owners = set(map(_digest, keys))
         self._allow_anonymous = allow_anonymous
 
-    def owner(self, request: Request, key: str | None) -> str:
+    def owner(self, request: Request) -> str:
         if not self._owners:
             self._refuse_other_sites(request)
             return ANONYMOUS
-        if key is None:
+        scheme, _, token = request.headers.get("Authorization", "").partition(" ")
+        key = token.strip() if scheme.lower() == "bearer" else request.headers.get(_KEY_HEADER)
+        if not key:
             message = "this server needs an API key, sent as 'Authorization: Bearer KEY'"
             raise ApiError(401, "unauthorized", message)
         if (owner := _digest(key)) not in self._owners:
@@ -55,11 +58,12 @@ class Gate:
 
 async def _owner(
     request: Request,
-    bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))],
-    header: Annotated[str | None, Depends(APIKeyHeader(name="X-API-Key", auto_error=False))],
+    # For the schema, and the Authorize button of /docs.
+    _bearer: Annotated[object, Depends(HTTPBearer(auto_error=False))],
+    _header: Annotated[object, Depends(APIKeyHeader(name=_KEY_HEADER, auto_error=False))],
 ) -> str:
     gate: Gate = request.app.state.gate
-    return gate.owner(request, bearer.credentials if bearer else header)
+    return gate.owner(request)
 
 
 Owner = Annotated[str, Depends(_owner)]

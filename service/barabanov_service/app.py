@@ -16,13 +16,14 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.staticfiles import StaticFiles
-from starlette.types import Scope
+from starlette.types import ASGIApp, Scope
 
 from barabanov.errors import BarabanovError
 from barabanov_service import routes, schema
 from barabanov_service.access import Gate
 from barabanov_service.errors import ApiError, as_api_error, bad_request
 from barabanov_service.models import Health
+from barabanov_service.polling import PollingShortCut
 from barabanov_service.routes import service_of
 from barabanov_service.service import Service
 from barabanov_service.transfers import Transfers
@@ -114,7 +115,7 @@ async def _refuse(request: Request, error: Exception) -> Response:
     return Response(json.dumps(refusal.body()), refusal.status, headers, "application/json")
 
 
-def create_app(service: Service, gate: Gate) -> FastAPI:
+def create_app(service: Service, gate: Gate) -> ASGIApp:
     @contextlib.asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         # Every transfer may hold a thread, and cancelling must still find one.
@@ -148,4 +149,4 @@ def create_app(service: Service, gate: Gate) -> FastAPI:
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]
-    return app
+    return PollingShortCut(app, service, gate)

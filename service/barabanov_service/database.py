@@ -14,6 +14,8 @@ FILE_NAME = "jobs.sqlite"
 
 _APPLICATION_ID = int.from_bytes(b"Bara")
 _BUSY_SECONDS = 30
+_CHECKPOINT_SECONDS = 0.2
+_LONG_LOG_PAGES = 8192
 _DISK_ERRORS = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN)
 # `data` is in the format of barabanov.wire, and holds the families from `start` up to `stop`.
 # Blobs come last, so that reading the other columns never walks their pages.
@@ -72,7 +74,13 @@ class Database:
 
     def __init__(self, directory: Path, min_free_bytes: int) -> None:
         self.directory = directory.resolve()
+        # What was read stays true until this changes.
+        self.writes = 0
         self._writing = threading.Lock()
+        # Held while waiting for `_writing`, so that a busy writer cannot take every turn.
+        self._next_in_line = threading.Lock()
+        self._written = threading.Event()
+        self._closed = threading.Event()
         self._local = threading.local()
         try:
             self.directory.mkdir(0o700, parents=True, exist_ok=True)
@@ -83,6 +91,8 @@ class Database:
             self._prepare()
         except (OSError, sqlite3.Error) as error:
             raise StartupError(f"cannot open the job store in {self.directory}: {error}") from None
+        self._copier = threading.Thread(target=self._copy_log, name="checkpoints", daemon=True)
+        self._copier.start()
 
     def _take_lock(self) -> sqlite3.Connection:
         """SQLite's file lock works on every system, and ends with the process."""
@@ -111,10 +121,26 @@ class Database:
             )
         self._writer.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 67108864; "
-            "PRAGMA secure_delete = OFF"
+            "PRAGMA secure_delete = OFF; PRAGMA wal_autocheckpoint = 0"
         )
 
+    def _copy_log(self) -> None:
+        """Checkpoint beside the writer, which would otherwise hold up every job while it did."""
+        with contextlib.closing(connect(self.directory, writable=True)) as db:
+            while self._written.wait() and not self._closed.wait(_CHECKPOINT_SECONDS):
+                self._written.clear()
+                with contextlib.suppress(sqlite3.OperationalError):  # the writer meets it too
+                    _, pages, _ = db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchone()
+                    if pages > _LONG_LOG_PAGES:  # the log starts over only once all is copied
+                        with self._next_in_line, self._writing:
+                            db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+                if self._closed.is_set():
+                    return
+
     def close(self) -> None:
+        self._closed.set()
+        self._written.set()
+        self._copier.join()
         with self._writing:
             self._writer.close()
             self.disk.release_reserve(only_if_short=False)
@@ -130,16 +156,21 @@ class Database:
     @contextlib.contextmanager
     def write(self, *, flush: bool = False) -> Iterator[sqlite3.Connection]:
         """A transaction. Any commit survives a killed process; with `flush`, a power cut too."""
-        with self._writing:
-            try:
-                self._writer.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
-                self._writer.execute("BEGIN IMMEDIATE")
-                with self._writer:
-                    yield self._writer
-            except sqlite3.OperationalError as error:
-                if error.sqlite_errorcode & 0xFF in _DISK_ERRORS:
-                    raise storage_error(error) from None
-                raise
+        with self._next_in_line:
+            self._writing.acquire()
+        try:
+            self._writer.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
+            self._writer.execute("BEGIN IMMEDIATE")
+            with self._writer:
+                yield self._writer
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF in _DISK_ERRORS:
+                raise storage_error(error) from None
+            raise
+        finally:
+            self.writes += 1
+            self._writing.release()
+            self._written.set()
 
     def shrink(self) -> None:
         """Hand the log and the freed pages back to the disk, unless a reader is using them."""

@@ -5,6 +5,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 from barabanov_service.compute import Task
@@ -13,7 +14,7 @@ from barabanov_service.lanes import Lane
 from barabanov_service.metrics import Metrics
 from barabanov_service.plan import DEATHS_ALLOWED, Plan
 from barabanov_service.processes import CallFailedError, ProcessLostError, StoppedError
-from barabanov_service.store import ACTIVE, JobRow, Store, read_blocks
+from barabanov_service.store import ACTIVE, JobRow, Piece, Store, read_blocks
 from barabanov_service.turns import Chunk, Turns
 
 log = logging.getLogger(__name__)
@@ -144,17 +145,25 @@ class Dispatcher:
         pieces = chunk.lane.run(task, lambda: chunk.stop is not None)
         chunk.computing = False
         seconds = time.monotonic() - chunk.started
-        state = self._persist(chunk, lambda: self._store.add_results(job.id, pieces))
+        state = self._save(chunk, pieces)
         log.debug("job %s: families %s took %.3f s", job.id, _span(rows), seconds)
         with self._changed:
             plan.succeeded(chunk.lane, rows, seconds, sum(len(piece.data) for piece in pieces))
-        if state is not None:
-            self._metrics.count_pieces(pieces)
         if state == "done":
             log.info("job %s is done after %.2f s", job.id, time.time() - job.created)
             self._metrics.jobs_ended.labels("done").inc()
         if state != "running":
             self.drop(job.id)
+
+    def _save(self, chunk: Chunk, pieces: list[Piece]) -> str | None:
+        """A piece at a time, so that a small job's writes never wait long. Gives the state."""
+        state = None
+        for piece in pieces:
+            state = self._persist(chunk, partial(self._store.add_results, chunk.plan.job.id, piece))
+            if state is None:
+                break
+            self._metrics.count(piece)
+        return state
 
     def _fail(self, chunk: Chunk, cause: str) -> None:
         job_id = chunk.plan.job.id

@@ -4,7 +4,6 @@ import json
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector, generate_latest
 
@@ -43,15 +42,15 @@ class Metrics:
         self._recent: deque[tuple[float, int, int]] = deque()
         self._lock = threading.Lock()
 
-    def count_pieces(self, pieces: Sequence[Piece]) -> None:
-        for piece in pieces:
-            counts = json.loads(piece.counts)
-            for status in STATUS_NAMES:
-                self._families.labels(status).inc(counts.get(status, 0))
-            with self._lock:
-                self._forget_old()
-                solved = piece.stop - piece.start
-                self._recent.append((time.monotonic(), solved, counts.get("limit", 0)))
+    def count(self, piece: Piece) -> None:
+        counts = json.loads(piece.counts)
+        for status in STATUS_NAMES:
+            self._families.labels(status).inc(counts.get(status, 0))
+        with self._lock:
+            self._forget_old()
+            self._recent.append(
+                (time.monotonic(), piece.stop - piece.start, counts.get("limit", 0))
+            )
 
     def _forget_old(self) -> None:
         while self._recent and self._recent[0][0] < time.monotonic() - _WINDOW_SECONDS:

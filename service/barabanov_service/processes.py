@@ -89,7 +89,9 @@ class _Child:
         if not spawn:
             start_fork_server()
         self.pipe, far_end = context.Pipe()
-        self.process = context.Process(target=_serve, args=(far_end, environment), daemon=True)
+        self.process = context.Process(
+            target=_serve, args=(far_end, environment), daemon=True
+        )
         with far_end:
             self.process.start()
         self.idle_since = 0.0
@@ -115,7 +117,9 @@ class _Child:
 class Pool:
     """Starts a process whenever none is idle; callers bound how many run at once."""
 
-    def __init__(self, environment: Mapping[str, str], *, spawn: bool = False) -> None:
+    def __init__(
+        self, environment: Mapping[str, str], *, spawn: bool = False
+    ) -> None:
         self._environment = environment
         self._spawn = spawn or not _CAN_FORK
         self._idle: list[_Child] = []

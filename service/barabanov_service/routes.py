@@ -11,7 +11,7 @@ from fastapi import APIRouter, Path, Query, Request, Response
 
 from barabanov_service import schema
 from barabanov_service.access import Owner
-from barabanov_service.errors import ApiError, no_such_job
+from barabanov_service.errors import ApiError
 from barabanov_service.export import export_family, export_results
 from barabanov_service.intake import Upload
 from barabanov_service.models import (
@@ -39,14 +39,6 @@ router = APIRouter(prefix="/v1", responses=schema.errors(401, 403, 422))
 def service_of(request: Request) -> Service:
     service: Service = request.app.state.service
     return service
-
-
-def _find(request: Request, owner: str, job_id: str) -> JobRow:
-    """Another key's job looks exactly like one that does not exist."""
-    job = service_of(request).store.job(job_id)
-    if job is None or job.owner != owner or job.transient:
-        raise no_such_job()
-    return job
 
 
 def _state(request: Request, job: JobRow) -> JobState:
@@ -154,7 +146,7 @@ def list_jobs(request: Request, owner: Owner, page: Annotated[PageQuery, Query()
 
 @router.get("/jobs/{id}", responses=schema.errors(404))
 async def get_job(request: Request, owner: Owner, id: str) -> JobState:
-    return _state(request, _find(request, owner, id))
+    return _state(request, service_of(request).job(owner, id))
 
 
 @router.get(
@@ -165,7 +157,7 @@ async def get_results(
     request: Request, owner: Owner, id: str, query: Annotated[ResultQuery, Query()]
 ) -> Response:
     """The results of the completed families, also while the job runs."""
-    return _download(request, _find(request, owner, id), query)
+    return _download(request, service_of(request).job(owner, id), query)
 
 
 @router.get(
@@ -177,7 +169,7 @@ async def get_family(
 ) -> Response:
     """One family's matrices, and its result once it has one."""
     service = service_of(request)
-    job = _find(request, owner, id)
+    job = service.job(owner, id)
     if position >= job.total:
         raise ApiError(404, "not_found", f"the job has only {job.total:,} families, counted from 0")
     items = service.helpers.stream(never, export_family, service.database.directory, job, position)
@@ -188,14 +180,14 @@ async def get_family(
 @router.post("/jobs/{id}/cancel", responses=schema.errors(404, 507))
 async def cancel_job(request: Request, owner: Owner, id: str) -> JobState:
     """Stop the work and keep the completed results. A job that has ended stays as it is."""
-    await run_sync(service_of(request).cancel, _find(request, owner, id))
-    return _state(request, _find(request, owner, id))
+    await run_sync(service_of(request).cancel, service_of(request).job(owner, id))
+    return _state(request, service_of(request).job(owner, id))
 
 
 @router.delete("/jobs/{id}", status_code=204, responses=schema.errors(404, 507))
 async def delete_job(request: Request, owner: Owner, id: str) -> None:
     """Stop the work, and remove the job with its results."""
-    await run_sync(service_of(request).delete, _find(request, owner, id))
+    await run_sync(service_of(request).delete, service_of(request).job(owner, id))
 
 
 @router.get("/info")

@@ -10,6 +10,7 @@ import time
 from types import FrameType
 
 import uvicorn
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from barabanov_service.access import Gate
 from barabanov_service.app import create_app
@@ -20,6 +21,28 @@ from barabanov_service.settings import Settings
 log = logging.getLogger(__name__)
 
 _SHORT_KEY_LENGTH = 16
+_MOST_HEADER_BYTES = 1 << 20
+
+
+class _Protocol(HttpToolsProtocol):
+    """uvicorn's quick parser, with the bound on headers that only its slow one has."""
+
+    _header_bytes = 0
+
+    def data_received(self, data: bytes) -> None:
+        self._header_bytes += len(data)
+        if self._header_bytes > _MOST_HEADER_BYTES:
+            self.transport.abort()
+        else:
+            super().data_received(data)
+
+    def on_headers_complete(self) -> None:
+        self._header_bytes = 0
+        super().on_headers_complete()
+
+    def on_body(self, body: bytes) -> None:
+        self._header_bytes = 0
+        super().on_body(body)
 
 
 class _Server(uvicorn.Server):
@@ -65,6 +88,7 @@ def serve(settings: Settings) -> None:
             app,
             log_config=None,
             access_log=False,  # URLs are not ours to trust with the log
+            http=_Protocol,
             ws="none",
             timeout_graceful_shutdown=math.ceil(settings.drain_seconds),
         )

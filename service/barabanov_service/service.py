@@ -9,7 +9,7 @@ import time
 from barabanov_service.cluster import ClusterLane
 from barabanov_service.database import Database
 from barabanov_service.dispatcher import Dispatcher
-from barabanov_service.errors import ApiError, StorageError
+from barabanov_service.errors import ApiError, StorageError, no_such_job
 from barabanov_service.intake import Rules, Upload, prepare
 from barabanov_service.lanes import NO_GPU, CpuLane, GpuLane, Lane, find_hardware
 from barabanov_service.metrics import Metrics
@@ -74,6 +74,13 @@ class Service:
         if not self.main_lane.capacity:
             return "the Dask scheduler is out of reach, or has no workers"
         return self.dispatcher.storage_trouble()
+
+    def job(self, owner: str, job_id: str) -> JobRow:
+        """Another key's job looks exactly like one that does not exist."""
+        job = self.store.job(job_id)
+        if job is None or job.owner != owner or job.transient:
+            raise no_such_job()
+        return job
 
     def submit(self, owner: str, upload: Upload, receipt: Receipt | None) -> JobRow:
         """Check and store a request. Once this returns, the job is on the disk."""

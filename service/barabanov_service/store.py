@@ -9,9 +9,8 @@ import secrets
 import sqlite3
 import time
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from barabanov.options import Options
@@ -22,7 +21,7 @@ from barabanov_service.settings import Limits
 ACTIVE = ("queued", "running")
 _IS_ACTIVE = "state IN ('queued', 'running')"
 _IS_VISIBLE = "state NOT IN ('receiving', 'deleted')"
-_ROWS_REMOVED_AT_ONCE = 8
+_ROWS_REMOVED_AT_ONCE = 4
 
 
 class Outline(NamedTuple):
@@ -107,9 +106,10 @@ class Store:
     def __init__(self, database: Database, limits: Limits) -> None:
         self.database = database
         self._limits = limits
+        self._job_as_of = lru_cache(256)(lambda job_id, writes: find_job(database.reader, job_id))
 
     def job(self, job_id: str) -> JobRow | None:
-        return find_job(self.database.reader, job_id)
+        return self._job_as_of(job_id, self.database.writes)
 
     def jobs(self, owner: str, offset: int, limit: int) -> tuple[list[JobRow], int]:
         """One page of an owner's jobs, newest first, and how many there are."""
@@ -208,9 +208,9 @@ class Store:
                 "UPDATE jobs SET state = 'running' WHERE id = ? AND state = 'queued'", (job_id,)
             )
 
-    def add_results(self, job_id: str, pieces: Sequence[Piece]) -> str | None:
-        """Keep a chunk's results, all or none. Gives the job's state, or None if it had ended."""
-        size = sum(len(piece.data) for piece in pieces)
+    def add_results(self, job_id: str, piece: Piece) -> str | None:
+        """Gives the job's state, or None if it had ended."""
+        size = len(piece.data)
         self.database.disk.require_room(size)
         with self.database.write() as db:
             job = find_job(db, job_id)
@@ -219,14 +219,12 @@ class Store:
             if job.result_bytes + size > self._limits.max_result_bytes:
                 finding = f"the results have grown to {job.result_bytes + size:,} bytes"
                 raise self._limits.refuse("max_result_bytes", 413, finding)
-            db.executemany(
-                "INSERT INTO results VALUES (?, ?, ?, ?, ?, ?)", [(job_id, *p) for p in pieces]
-            )
+            db.execute("INSERT INTO results VALUES (?, ?, ?, ?, ?, ?)", (job_id, *piece))
             completed, counts = job.completed, Counter(json.loads(job.counts))
             following = "SELECT stop, counts FROM results WHERE job = ? AND start = ?"
-            while piece := db.execute(following, (job_id, completed)).fetchone():
-                completed = piece["stop"]
-                counts.update(json.loads(piece["counts"]))
+            while row := db.execute(following, (job_id, completed)).fetchone():
+                completed = row["stop"]
+                counts.update(json.loads(row["counts"]))
             state, finished = ("done", time.time()) if completed == job.total else ("running", None)
             db.execute(
                 "UPDATE jobs SET state = ?, finished = ?, completed = ?, counts = ?, "

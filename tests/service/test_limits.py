@@ -12,6 +12,11 @@ import numpy as np
 import pytest
 
 import barabanov
+from barabanov_service.compute import Hardware
+from barabanov_service.errors import ApiError
+from barabanov_service.intake import Rules, Upload, prepare
+from barabanov_service.processes import Pool, never
+from barabanov_service.settings import Limits
 from live_server import clean_environment, live_server, wait_until
 from service_faults import QUICK, SHEARS, assert_same, environment, gauss, refusal, sleeping
 
@@ -27,7 +32,6 @@ LIMITS = {
     "max_contour_points": 512,
     "max_history_steps": 50,
     "max_result_bytes": 2_000_000,
-    "max_parse_bytes": 200_000_000,
     "max_queued_jobs": 2,
     "max_queued_families": 4000,
     "max_transfers": 1,
@@ -90,7 +94,6 @@ def test_info_states_the_limits(client):
         ("max_history_steps", 422, [SHEARS], {"history": True, "max_iterations": 51}),
         ("max_result_bytes", 413, [SHEARS] * 300, {"contour_points": 512}),
         ("max_nesting", 422, json.loads("[" * 40 + "]" * 40), {}),
-        ("max_parse_bytes", 413, [[[[1] * 200 + ["x" * 2_900_000]]]], {}),
     ],
 )
 def test_each_limit_is_named(http, limit, status, families, options):
@@ -99,9 +102,25 @@ def test_each_limit_is_named(http, limit, status, families, options):
     assert limit in error["message"]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap is a Linux resource limit")
+def test_parsing_is_stopped_at_its_memory_cap():
+    body = b'{"families": [[' + b"[[[]]]," * 1_000_000 + b"[]]]}"
+    rules = Rules(Limits(max_parse_bytes=80_000_000), "auto", Hardware("cpu", [], {}))
+    pool = Pool({}, spawn=True)
+    with pytest.raises(ApiError, match="max_parse_bytes"):
+        list(pool.stream(never, prepare, Upload(body, True, None, {}, {}, False), rules))
+    pool.close()
+
+
 def test_a_declared_length_is_refused_unread(server):
     with start_upload(server, 10**12) as connection:
         assert connection.recv(12) == b"HTTP/1.1 413"
+
+
+def test_endless_headers_are_cut_off(server):
+    connection = socket.create_connection(("127.0.0.1", server.port), timeout=30)
+    with connection, pytest.raises(ConnectionError):
+        connection.sendall(b"GET /healthz HTTP/1.1\r\nX: " + b"x" * 30_000_000)
 
 
 def test_chunked_and_compressed_bodies_are_counted(http):
