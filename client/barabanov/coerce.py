@@ -19,7 +19,9 @@ from barabanov.numerals import parse_number
 _SHAPES = "an (n, r, m, m) array, one (r, m, m) family, or a list of families"
 _BLOCK = 256
 FAMILY_KEYS = frozenset(("id", "matrices", "parameters"))
+_LIST_TYPES = (list, tuple)
 _LABEL_TYPES = (str, int, type(None))
+_NUMBER_TYPES = (float, int, Real, Decimal, complex)
 _PARAMETER_TYPES = (str, float, Real)
 _SURROGATE = re.compile("[\\ud800-\\udfff]")
 
@@ -32,6 +34,8 @@ def as_families(source: Any) -> Families:
     """
     if isinstance(source, Families):
         return source
+    if type(source) is np.ndarray and source.dtype != object:
+        return _from_array(source)
     if hasattr(source, "__array__") and not np.ma.is_masked(source):
         source = np.asarray(source)
         if source.dtype != object:
@@ -45,7 +49,9 @@ def as_families(source: Any) -> Families:
     depth = depth_of(items)
     if depth in (1, 2):
         raise InputError(f"families must be {_SHAPES}; a single matrix A is the family [A]")
-    return from_family_list([items] if depth == 3 else items)
+    if depth == 3:
+        return Families.from_stack(_family_array(items, 0, 0, False)[None]).check_finite()
+    return from_family_list(items)
 
 
 def from_family_list(items: Iterable[Any], *, text_entries: bool = False) -> Families:
@@ -112,8 +118,14 @@ def _from_array(array: NDArray[Any]) -> Families:
     stack = array[None] if array.ndim == 3 else array
     if stack.dtype.kind not in "biuf" or 0 in stack.shape or stack.shape[2] != stack.shape[3]:
         return from_family_list(list(stack))  # finds the place and the cause
-    with np.errstate(over="ignore"):
-        return Families.from_stack(np.asarray(stack, np.float64)).check_finite()
+    return Families.from_stack(_as_float64(stack)).check_finite()
+
+
+def _as_float64(array: NDArray[Any]) -> NDArray[np.float64]:
+    if array.dtype == np.float64:
+        return array
+    with np.errstate(over="ignore"):  # a long double becomes infinite, and is reported as that
+        return array.astype(np.float64)
 
 
 def _is_iterable(value: Any) -> bool:
@@ -121,7 +133,7 @@ def _is_iterable(value: Any) -> bool:
 
 
 def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    return isinstance(value, _LIST_TYPES) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 def depth_of(value: Any) -> int | None:
@@ -132,7 +144,7 @@ def depth_of(value: Any) -> int | None:
             if value.dtype != object and value.size:
                 return depth + int(value.ndim)
         if not _is_list(value):
-            return depth if isinstance(value, Real | Decimal | complex) or depth > 2 else None
+            return depth if isinstance(value, _NUMBER_TYPES) or depth > 2 else None
         if not len(value):
             return None
         value = value[0]
@@ -167,7 +179,7 @@ def _unpack(item: Mapping[Any, Any]) -> tuple[str | int | None, dict[str, str], 
 def _sound_array(family: Any) -> NDArray[np.float64] | None:
     """A family made of numeric arrays, if nothing is wrong with it."""
     # Lists are kept from NumPy, which would pad every entry to the longest text among them.
-    parts = family if isinstance(family, list | tuple) else [family]
+    parts = family if isinstance(family, _LIST_TYPES) else [family]
     if not all(hasattr(part, "__array__") and not np.ma.is_masked(part) for part in parts):
         return None
     try:
@@ -175,12 +187,7 @@ def _sound_array(family: Any) -> NDArray[np.float64] | None:
     except (ValueError, TypeError):
         return None
     square = array.ndim == 3 and array.shape[1] == array.shape[2] and array.size
-    if not square or array.dtype.kind not in "biuf":
-        return None
-    if array.dtype == np.float64:
-        return array
-    with np.errstate(over="ignore"):
-        return array.astype(np.float64)
+    return _as_float64(array) if square and array.dtype.kind in "biuf" else None
 
 
 def _family_array(
@@ -230,8 +237,8 @@ def _matrix_rows(matrix: Any, text_entries: bool) -> list[list[float]]:
 
 
 def _entry(value: Any, row: int, column: int, text_entries: bool) -> float:
-    if type(value) is float:
-        return value
+    if type(value) is float or (type(value) is int and value.bit_length() < 64):
+        return float(value)
     place = f"the entry in row {row}, column {column}"
     if text_entries and isinstance(value, str):
         try:

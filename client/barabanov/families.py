@@ -28,7 +28,8 @@ class Families:
         """Wrap an `(n, r, m, m)` array without checking its entries."""
         count = len(stack)
         shape = np.array(stack.shape[1:3], np.int64)
-        counts, sizes = (np.ndarray(count, np.int64, shape, offset, (0,)) for offset in (0, 8))
+        counts = np.ndarray(count, np.int64, shape, 0, (0,))
+        sizes = np.ndarray(count, np.int64, shape, 8, (0,))
         values = np.ascontiguousarray(stack).reshape(-1)
         return cls(values, counts, sizes, labels or Labels(count))
 

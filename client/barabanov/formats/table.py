@@ -48,7 +48,7 @@ def read_table(data: bytes, options: ReadOptions, header: Header | None) -> Fami
     numbers = NumberReader(header.separator, options.decimal)
     others = sorted(set(range(len(header.names))) - set(order))
     texts: dict[int, list[str]] = {column: [] for column in others}
-    parts = []
+    parts: list[Families] = []
     for lines, rows in iter_blocks(data, header, needed=max(order) + 1):
 
         def where(index: int, lines: list[int] = lines) -> str:
