@@ -24,8 +24,10 @@ Report = Callable[[int], None]
 
 def check_supported(size: int, settings: Settings) -> None:
     """Raise an UnsupportedError if the settings do not suit `size` x `size` matrices."""
-    if size > 2 and (settings.method in ("lr", "mr") or settings.nodes is not None):
-        raise UnsupportedError(f"no grid reaches {size}x{size} matrices; use method 'auto'")
+    if size > 2 and _asks_for_grid(settings):
+        from barabanov_kernels import spatial
+
+        spatial.check_supported(size, settings)
     if size == 2 and settings.backend == "numpy":
         _check_numpy_offers(settings)
 
@@ -40,9 +42,17 @@ def solve_stack(stack: NDArray[np.float64], settings: Settings, report: Report) 
         return solution
     if size == 2:
         return _solve_planar(stack, settings, report, backend)
-    from barabanov_kernels import polytope  # imported on first use, as are the back ends below
+    if _asks_for_grid(settings):
+        from barabanov_kernels import spatial  # imported on first use, as are the modules below
+
+        return spatial.solve_stack(stack, settings, report, backend)
+    from barabanov_kernels import polytope
 
     return polytope.solve_stack(stack, settings, report)
+
+
+def _asks_for_grid(settings: Settings) -> bool:
+    return settings.method in ("lr", "mr") or settings.nodes is not None
 
 
 def _solve_planar(

@@ -5,7 +5,9 @@
 #pragma once
 #include "rounding.h"
 
-#ifdef __GNUC__
+#if defined(__CUDA_ARCH__)
+#define UNROLLED _Pragma("unroll")
+#elif defined(__GNUC__)
 #define UNROLLED _Pragma("GCC unroll 8")
 #else
 #define UNROLLED

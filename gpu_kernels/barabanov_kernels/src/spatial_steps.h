@@ -7,7 +7,7 @@
 // What one family is to do in a round of steps. spatial/grids.py has the other side.
 struct Order {
     int64 slot, steps, taken;
-    double goal, atol, least_gamma;
+    double goal, atol;
 };
 
 struct Launch {
@@ -123,8 +123,7 @@ INLINE void estimate(const Launch& l, int64 team) {
         double kept = l.lambda, added = (1 - l.lambda) / larger(pushed / norm, floor);
         double new_norm = kept * norm + added * pushed;
         if (l.averaging != kNoAverage) {
-            const double gamma = mean_of(l.averaging, larger(low, floor), high);
-            kept = 1, added = 1 / (order.least_gamma < high ? larger(order.least_gamma, gamma) : gamma);
+            kept = 1, added = 1 / mean_of(l.averaging, larger(low, floor), high);
             new_norm = larger(added * pushed, norm);
         }
         l.factors[2 * order.slot] = kept / new_norm, l.factors[2 * order.slot + 1] = added / new_norm;
