@@ -71,8 +71,9 @@ def test_hard_families_pass_through_the_stages_to_the_cpu(plug_in):
 
 def test_a_fine_grid_moves_on_to_a_full_block(plug_in):
     gpu = plug_in(Gpu())
-    assert solve_and_compare(SAMPLED[:2], method="mr", tol=1e-8, contour_points=0).backend == "cuda"
-    assert {launch.lanes for launch in gpu.launches} == {32, 256}
+    results = solve_and_compare(workloads.make("shears", 6), **QUICK_MR | {"tol": 1e-7})
+    moved = max(field(launch, "task_count") for launch in gpu.launches if launch.lanes == 256)
+    assert moved > sum(result.backend == "cpu" for result in results)
 
 
 def test_without_the_cpu_library_numpy_finishes(plug_in, monkeypatch):

@@ -10,18 +10,14 @@ from gpu import faults, harness
 from gpu.hardware import ARCHITECTURES, KIB
 from gpu.nvrtc import compile_text
 
-# No function may spill but these, whose own loops are over families and steps, not over nodes or
-# vertices. They may save this many bytes around their calls.
-COLD = {"solve_planar": 64}
+MOST_SPILLED_BYTES = 256  # around calls, outside the hot loops
 
 
 def problems(kernel):
     footprint = kernel.footprint
-    found = [
-        f"{function} spills {size} bytes"
-        for function, size in kernel.spilled_bytes.items()
-        if size > COLD.get(function, 0)
-    ]
+    found = [f"{function} spills in a hot loop" for function in kernel.hot_spills]
+    if kernel.spilled_bytes > MOST_SPILLED_BYTES:
+        found.append(f"{kernel.spilled_bytes} bytes are spilled")
     if footprint.static_shared > 48 * KIB or footprint.resident_blocks(MOST_LANES) < 2:
         found.append(f"two full blocks do not fit: {footprint}")
     return found
@@ -33,8 +29,8 @@ def test_kernels_compile_and_fit(module, architecture):
     log, kernels = compile_text(source.module_text(module), architecture)
     assert "warning" not in log
     assert sorted(kernels) == sorted(harness.kernel_names(module))
-    for name, kernel in kernels.items():
-        assert name in kernel.spilled_bytes
+    for kernel in kernels.values():
+        assert bool(kernel.spills) == bool(kernel.spilled_bytes), "nvdisasm no longer marks spills"
         assert not problems(kernel)
     if module == "planar":
         check_stages_fit(kernels["solve_planar"].footprint)
@@ -53,17 +49,20 @@ def check_stages_fit(footprint):
 
 def test_spills_and_greed_for_shared_memory_are_noticed():
     text = """
-    extern "C" __global__ void __launch_bounds__(1024) greedy(double* data, int rounds) {
+    #define EACH _Pragma("unroll") for (int k = 0; k < 48; ++k)
+    extern "C" __global__ void __launch_bounds__(1024, 1) greedy(double* data, int rounds) {
         __shared__ double tile[6000];
         double held[48];
-        for (int k = 0; k < 48; ++k) held[k] = tile[threadIdx.x + k] = data[k];
-        for (int round = 0; round < rounds; ++round)
-            for (int k = 0; k < 48; ++k) held[k] = held[k] * held[(k + 7) % 48] + tile[round];
-        for (int k = 0; k < 48; ++k) data[k] = held[k];
+        EACH held[k] = tile[threadIdx.x + k] = data[threadIdx.x + k];
+        __syncthreads();
+        for (int round = 0; round < rounds; ++round) {
+            EACH held[k] = held[k] * held[(k + 7) % 48] + tile[round];
+        }
+        EACH data[threadIdx.x + k] = held[k];
     }"""
-    spill, crowding = problems(compile_text(text, 75)[1]["greedy"])
-    assert "greedy spills" in spill
-    assert "do not fit" in crowding
+    found = "; ".join(problems(compile_text(text, 75)[1]["greedy"]))
+    assert "spills in a hot loop" in found
+    assert "do not fit" in found
 
 
 @pytest.mark.parametrize(

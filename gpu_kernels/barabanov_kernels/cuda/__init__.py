@@ -37,14 +37,15 @@ def solve_with_fallback(
     """If a GPU fails on the way, `auto` warns and starts over on the host; `cuda` raises."""
     try:
         devices = probe.survey().require_devices()
-        solution = on_devices(devices)
-        for device in devices:
-            device.release_memory()
+        try:
+            return on_devices(devices)
+        finally:
+            for device in devices:
+                device.release_memory()
     except BackendUnavailableError as error:
         if isinstance(error, DeviceLostError):
             probe.note_loss(error)
         if settings.backend != "auto":
             raise
         warnings.warn(f"a GPU failed, so the CPU takes over: {error}", RuntimeWarning, 2)
-        return on_host()
-    return solution
+    return on_host()

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from barabanov_kernels.cuda import source
 from barabanov_kernels.cuda.failures import translated
-from barabanov_kernels.cuda.occupancy import Footprint, Limits
+from barabanov_kernels.cuda.occupancy import Footprint, Limits, round_up
+from barabanov_kernels.errors import BackendUnavailableError
 
 # While one stream computes, the other copies.
 STREAMS = 2
@@ -60,7 +61,8 @@ class Device:
             if name not in self._kernels:
                 text = source.module_text(module)
                 function = self.cupy.RawModule(code=text, options=source.OPTIONS).get_function(name)
-                footprint = Footprint(self.limits, function.num_regs, function.shared_size_bytes)
+                static_shared = round_up(function.shared_size_bytes, 16)  # the dynamic part's start
+                footprint = Footprint(self.limits, function.num_regs, static_shared)
                 function.max_dynamic_shared_size_bytes = footprint.most_dynamic_shared
                 self._kernels[name] = Kernel(function, footprint)
             return self._kernels[name]
@@ -71,7 +73,8 @@ class Device:
 
     def release_memory(self) -> None:
         """Give idle memory back. A little may stay, as allocating takes longer than a small job."""
-        with self._current():
+        # A failure here must not hide an earlier one, and the next use will meet it again.
+        with suppress(BackendUnavailableError), self._current():
             if self.pool.free_bytes() > _MOST_BYTES_KEPT:
                 self.pool.free_all_blocks()
 

@@ -1,6 +1,7 @@
 """Launch the kernel for 2x2 families."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,11 +36,10 @@ def solve_on_devices(
     rows = np.arange(len(stack), dtype=np.int64)
     for stage in planar_stages.plan_stages(settings, stack.shape[1]):
         if len(rows):
-            run = _StageRun(stage, stack, settings, gathering)
-            sharing.share_out(devices, rows, run.attempt, lambda: report(gathering.completed))
-            rows = np.sort(np.concatenate(run.passed_on))
+            rows = _StageRun(stage, stack, settings, gathering).run(devices, rows, report)
     if len(rows):
-        rest = solve_on_host(stack[rows], settings, lambda done: report(gathering.completed + done))
+        earlier = len(stack) - len(rows)
+        rest = solve_on_host(stack[rows], settings, lambda done: report(earlier + done))
         gathering.place(rows, rest)
     return gathering.solution()
 
@@ -52,7 +52,8 @@ def solve_on_host(
     except BackendUnavailableError:
         from barabanov_kernels import reference
 
-        return reference.solve_stack(stack, settings, report)
+        method = "auto" if settings.method == "polytope" else settings.method  # it has only grids
+        return reference.solve_stack(stack, replace(settings, method=method), report)
     return cpu.solve_stack(stack, settings, report)
 
 
@@ -82,12 +83,21 @@ class _StageRun:
     ) -> None:
         self.stage, self.stack, self.settings, self.gathering = stage, stack, settings, gathering
         self.passed_on: list[Rows] = [np.empty(0, np.int64)]
+        self.finished: list[int] = []  # how many, in each launch
         # Each family's share of the two pools: a guess, raised whenever a pool fills.
         self.letters = max(stage.room.word // 32, 1)
         nodes = stage.room.nodes if stage.fixed_grid else stage.room.nodes // 16
         self.reals = 64 * settings.history + (64 + nodes) * settings.certificate
 
-    def attempt(self, session: Session, rows: Rows, budget: int) -> Rows:
+    def run(self, devices: Sequence[Device], rows: Rows, report: Callable[[int], None]) -> Rows:
+        """Returns the rows that need more room."""
+        earlier = len(self.stack) - len(rows)
+        sharing.share_out(
+            devices, rows, self._attempt, lambda: report(earlier + sum(self.finished))
+        )
+        return np.sort(np.concatenate(self.passed_on))
+
+    def _attempt(self, session: Session, rows: Rows, budget: int) -> Rows:
         letters, reals = self.letters, self.reals
         staged = self.stack[0].nbytes + self.gathering.contours[0].nbytes + RECORD.itemsize
         staged += 7 * 8 + 4 * letters + 8 * reals  # three spans and a place among the passed on
@@ -168,21 +178,22 @@ class _StageRun:
         passed = session.download(buffers.passed_on, int(counters[abi.PASSED_ON]))
         session.wait()
 
-        done = np.delete(np.arange(count), passed)
-
         def ragged(pool: NDArray[np.generic], spans: NDArray[np.int64]) -> Ragged:
-            return Ragged(pool, spans[2 * done], spans[2 * done + 1])
+            return Ragged(pool, spans[::2], spans[1::2])
 
-        # A later launch overwrites the contours of those passed on.
-        self.gathering.contours[_as_slice_if_unbroken(claimed)] = contours.reshape(count, width)
-        part = Solution(
-            records[done],
-            ragged(letters, product_spans),
-            histories=ragged(reals, history_spans) if self.settings.history else None,
-            bodies=encode_bodies(ragged(reals, body_spans)) if self.settings.certificate else None,
-        )
-        self.gathering.place(claimed[done], part)
-        return claimed[np.sort(passed)]
+        # Whole runs copy fastest. The rows of those passed on are rubbish, until a later launch.
+        gathering, places = self.gathering, _as_slice_if_unbroken(claimed)
+        gathering.records[places] = records
+        gathering.contours[places] = contours.reshape(count, width)
+        gathering.products.place(places, ragged(letters, product_spans))
+        if gathering.histories:
+            gathering.histories.place(places, ragged(reals, history_spans))
+        if gathering.bodies:
+            done = np.delete(np.arange(count), passed)
+            bodies = encode_bodies(ragged(reals, body_spans).take(done))
+            gathering.bodies.place(claimed[done], bodies)
+        self.finished.append(count - len(passed))
+        return claimed.take(np.sort(passed))
 
 
 def _as_slice_if_unbroken(rows: Rows) -> Rows | slice:

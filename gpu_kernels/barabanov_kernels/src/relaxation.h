@@ -129,7 +129,7 @@ INLINE void conclude(Family& f, const Grid<Real>& grid, Range<Real> range, int t
 }
 
 template <class Real>
-INLINE void start_from_euclidean_norm(const Grid<Real>& grid) {
+BULKY void start_from_euclidean_norm(const Grid<Real>& grid) {
     const Real h = grid.nodes / 2;
     set_norm(grid, [&](int j) {
         const Real x = (h - j) / h, y = 1 - magnitude(x);
@@ -224,7 +224,7 @@ INLINE Move relax_on(Family& f, const Grid<Real>& grid, int64 work_limit) {
 
 // Carries the norm over to a grid that has the same nodes, and perhaps more.
 template <class To, class From>
-INLINE Grid<To> resample(const Grid<From>& from, int nodes, const GridMemory& memory) {
+BULKY Grid<To> resample(const Grid<From>& from, int nodes, const GridMemory& memory) {
     const Grid<To> to = memory.place<To>(nodes);
     const To step = To(from.nodes) / nodes;
     set_norm(to, [&](int j) {
