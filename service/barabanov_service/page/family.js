@@ -23,7 +23,7 @@ function factList(facts) {
 
 function headline(result) {
   const [low, high] = boundsText(result);
-  const verdict = result.verdict && [" ", badge(result.verdict, `threshold ${result.threshold}`)];
+  const verdict = result.verdict && [" ", badge(result.verdict), note(` against ${result.threshold},`)];
   return [
     html("p", { class: "bounds" }, `${low} ≤\u00a0ρ\u00a0≤ ${high}`),
     html("p", {}, badge(result.status, result.reason), verdict, " ", note(`gap ${gapText(result)}`)),
@@ -35,7 +35,7 @@ function resultFacts({ product, iterations, backend, residual, reducible, certif
   return factList([
     product.length > 0 && ["Best product", [productFormula(product), order]],
     ["Iterations", `${count(iterations)}, on ${backend}`],
-    residual !== null && ["Residual", [roughNumber(residual, 2), " ", note("0 for a Barabanov norm")]],
+    residual !== null && ["Residual", [roughNumber(residual, 2), " ", note("(a Barabanov norm has 0)")]],
     reducible && ["Reducible", "the matrices share an invariant subspace"],
     certificate && ["Certificate", ["download JSON, then run ", html("code", {}, "barabanov verify")]],
   ]);

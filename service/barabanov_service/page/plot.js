@@ -4,7 +4,7 @@ import { html, svg } from "./dom.js";
 import { roughNumber } from "./wording.js";
 
 const MARGIN = { top: 6, right: 6, bottom: 32 };
-const DIGIT_WIDTH = 6.2;
+const DIGIT_WIDTH = 6.8;
 // Far outside any picture, yet small enough for a browser to draw dashes out to it.
 const FARTHEST = 1e4;
 const SLIVER_RATIO = 8;

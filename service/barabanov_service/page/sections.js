@@ -38,7 +38,8 @@ export function sectionGallery(contour, size) {
 
   show(1);
   const isLong = sections.length > PAGE_SIZE;
-  const caption = `Sections of the norm's unit sphere by the ${count(sections.length)} coordinate planes, each on its own scales.`;
+  const planes = `the ${count(sections.length)} coordinate planes`;
+  const caption = `Sections of the norm's unit sphere by ${planes}, each on its own scales.`;
   return html(
     "div",
     { class: "stack" },

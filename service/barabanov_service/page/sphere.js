@@ -63,6 +63,7 @@ export function sphereFigure(matrices, contour, rho) {
   }
   return figure(plot, legend(entries), [
     `Solid: ‖x‖ = 1 through ${counted(contour.length, "point")}, in the colour of the matrix `,
-    ["that stretches x most. Dashed: the preimages ‖", matrixName("i"), "x‖ = ρ."],
+    "that stretches x most. Dashed: the preimages ",
+    html("span", { class: "unbroken" }, "‖", matrixName("i"), "x‖ = ρ."),
   ]);
 }

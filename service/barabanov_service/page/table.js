@@ -24,13 +24,19 @@ function showFilter(name, counts, chosen) {
   if (select.value !== (chosen ?? "")) select.value = chosen ?? "";
 }
 
+function clearRows() {
+  byId("table").tHead.replaceChildren();
+  byId("table").tBodies[0].replaceChildren();
+  pager.element.hidden = true;
+}
+
 export function showTable(job, view) {
   latest = [job, view];
   byId("results").hidden = job === null || job.total < 2;
   if (byId("results").hidden) {
     load?.controller.abort();
     load = null;
-    return byId("table").tBodies[0].replaceChildren();
+    return clearRows();
   }
   showFilter("status", job.counts.status, view.status);
   showFilter("verdict", job.counts.verdict, view.verdict);
@@ -59,6 +65,7 @@ async function fetchRows(own, job, view, query, isNew) {
     if (view.page > last && !isActive(job)) return changeView({ page: last });
     showProblem(byId("results-problem"));
     drawRows(job, view, page);
+    pager.element.hidden = false;
     const range = pager.update(view.page, view.rows, page.total);
     if (isNew && hadRows) announce(`${range}, by ${view.sort}, ${view.order}ending.`);
   } catch (error) {
@@ -67,7 +74,7 @@ async function fetchRows(own, job, view, query, isNew) {
     const again = error.mayPass ? button("Try again", retry) : button("Show all rows", showAll);
     byId("results-problem").append(" ", again);
     // Rows of another page or order would pass for the ones asked for.
-    if (isNew) byId("table").tBodies[0].replaceChildren();
+    if (isNew) clearRows();
   }
   byId("table").ariaBusy = "false";
   own.hasEnded = true;
