@@ -44,7 +44,7 @@ def _serve(pipe: Connection, environment: Mapping[str, str]) -> None:
     os.environ.update(environment)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches us too, but the server decides
     threading.Thread(target=_follow_parent, daemon=True).start()
-    with contextlib.suppress(EOFError, ConnectionError):
+    with contextlib.suppress(EOFError, OSError):  # the server has gone
         while True:
             _answer(pipe, *pipe.recv())
 
@@ -89,9 +89,7 @@ class _Child:
         if not spawn:
             start_fork_server()
         self.pipe, far_end = context.Pipe()
-        self.process = context.Process(
-            target=_serve, args=(far_end, environment), daemon=True
-        )
+        self.process = context.Process(target=_serve, args=(far_end, environment), daemon=True)
         with far_end:
             self.process.start()
         self.idle_since = 0.0
@@ -117,9 +115,7 @@ class _Child:
 class Pool:
     """Starts a process whenever none is idle; callers bound how many run at once."""
 
-    def __init__(
-        self, environment: Mapping[str, str], *, spawn: bool = False
-    ) -> None:
+    def __init__(self, environment: Mapping[str, str], *, spawn: bool = False) -> None:
         self._environment = environment
         self._spawn = spawn or not _CAN_FORK
         self._idle: list[_Child] = []
