@@ -15,6 +15,7 @@ CASES = {
     "scalars": ([[[-3.0]], [[2.0]]], 3, False),
     "zero": ([[[0, 0], [0, 0]]], 0, True),
     "nilpotent on a slope of 2/3": ([[[-6, 9], [-4, 6]], [[12, -18], [8, -12]]], 0, True),
+    "nilpotents 2^900 apart": ([[[-2, 4], [-1, 2]], TINY * np.array([[2, -4], [1, -2]])], 0, True),
     "nilpotents that do not commute": ([[[0, 4], [0, 0]], [[0, 0], [1, 0]]], 2, False),
     "defective on a slope of 2/3": ([[[-5, 9], [-4, 7]]], 1, True),
     "defective with a diagonalisable partner": (
@@ -65,6 +66,16 @@ def test_a_nearly_defective_matrix_gets_no_false_digits(backend, scale):
 def test_a_long_product_of_non_normal_matrices_keeps_its_digits():
     result = barabanov.solve(workloads.make("skewed", 20_000)[10_493], tol=1e-10)[0]
     assert (result.status, len(result.product)) == ("converged", 38)
+
+
+@pytest.mark.parametrize("tol", [1e-6, 1e-10])
+def test_thin_polygons_close(tol):
+    # With eigenvalues near +rho and -rho, nothing hides the sliver that a polygon starts from.
+    rng = np.random.default_rng(8)
+    flips = np.zeros((100, 2, 2, 2))
+    flips[:, 0] = rng.uniform(0.5, 2, (100, 2, 2)) * [[0, 1], [1, 0]]
+    flips[:, 1] = 10 ** rng.uniform(-30, -3, (100, 1, 1)) * rng.standard_normal((100, 2, 2))
+    assert set(barabanov.solve(flips, tol=tol, contour_points=0).status) == {"converged"}
 
 
 def test_a_family_may_have_many_matrices(backend):

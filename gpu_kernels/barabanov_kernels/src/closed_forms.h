@@ -2,6 +2,15 @@
 #pragma once
 #include "contour.h"
 
+// The exponent of the largest of these entries, once the axes are balanced.
+INLINE int scale_of(double diagonal, double upper_right, double lower_left, int balance) {
+    return larger(exponent_of(diagonal), larger(exponent_of(upper_right) - balance, exponent_of(lower_left) + balance));
+}
+
+INLINE Matrix rescaled(Matrix m, int scale, int balance) {
+    return {shifted(m.a, -scale), shifted(m.b, -scale - balance), shifted(m.c, -scale + balance), shifted(m.d, -scale)};
+}
+
 // Scales the input by powers of two, so that entries are below 2 and the axes weigh alike.
 // A triangular family needs nothing more: its radius is its largest diagonal entry, exactly.
 INLINE void load_family(Family& f) {
@@ -23,11 +32,8 @@ INLINE void load_family(Family& f) {
     const int imbalance = (exponent_of(upper_right) - exponent_of(lower_left)) / 2;
     const int tolerated = f.batch->fixed_nodes ? 100 : 3;
     f.balance = imbalance > tolerated || imbalance < -tolerated ? imbalance : 0;
-    f.scale = larger(exponent_of(diagonal),
-                     larger(exponent_of(upper_right) - f.balance, exponent_of(lower_left) + f.balance));
-    for (int i = 0; i < f.count; ++i)
-        f.matrices[i] = {shifted(input[i].a, -f.scale), shifted(input[i].b, -f.scale - f.balance),
-                         shifted(input[i].c, -f.scale + f.balance), shifted(input[i].d, -f.scale)};
+    f.scale = scale_of(diagonal, upper_right, lower_left, f.balance);
+    for (int i = 0; i < f.count; ++i) f.matrices[i] = rescaled(input[i], f.scale, f.balance);
     f.atol = smaller(shifted(f.batch->atol, -f.scale), 0x1p100);
     if (f.batch->threshold > 0) f.threshold = clamp(shifted(f.batch->threshold, -f.scale), kUnderflow, 0x1p100);
 }
@@ -42,16 +48,17 @@ INLINE void offer_single_matrices(Family& f) {
 
 // The radius is zero exactly when every matrix has trace zero and all kill one vector.
 OUTLINE bool offer_nilpotent(Family& f) {
-    const double* input = f.batch->matrices + 4 * f.index * f.count;
-    const double* scaled = (const double*)f.matrices;
-    for (int k = 0; k < 4 * f.count; ++k)
-        if (input[k] != 0 && fabs(scaled[k]) < 0x1p-400) return false;  // products might underflow
+    const Matrix* input = (const Matrix*)f.batch->matrices + f.index * f.count;
+    const auto intact = [](double before, double after) { return before == 0 || fabs(after) >= 0x1p-400; };
     Point kernel = {0, 0};
-    for (int i = 0; i < f.count && kernel.x == 0; ++i) kernel = {f.matrices[i].b, -f.matrices[i].a};
     for (int i = 0; i < f.count; ++i) {
-        const Matrix m = f.matrices[i];
-        if (m.a != -m.d || sharp_dot(m.a, kernel.x, m.b, kernel.y) != 0 || sharp_dot(m.c, kernel.x, m.d, kernel.y) != 0)
-            return false;
+        // Each matrix at its own scale, so that no product below underflows.
+        const Matrix raw = input[i];
+        if (largest_entry(raw) == 0) continue;
+        const Matrix m = rescaled(raw, scale_of(larger(fabs(raw.a), fabs(raw.d)), fabs(raw.b), fabs(raw.c), f.balance), f.balance);
+        if (raw.a != -raw.d || m.b == 0 || !(intact(raw.a, m.a) && intact(raw.b, m.b) && intact(raw.c, m.c))) return false;
+        if (kernel.x == 0) kernel = {m.b, -m.a};
+        if (sharp_dot(m.a, kernel.x, m.b, kernel.y) != 0 || sharp_dot(m.c, kernel.x, m.d, kernel.y) != 0) return false;
     }
     f.reducible = true;
     f.frame.p = kernel.x, f.frame.q = kernel.y;

@@ -121,7 +121,8 @@ INLINE double stretch_above(const Grid<Real>& grid, const Family& f) {
     ROLLED for (int i = 0; i < f.count; ++i) {
         const NodeMap<double> map(grid.nodes, f.frame.matrices[i]);
         const auto ratio = [&](int j) { return fabs(map.image_norm(grid.norm, j) / grid.norm[j]); };
-        stretch = larger(range_over<double>(grid.nodes, ratio).high, stretch);
+        const double own = range_over<double>(grid.nodes, ratio).high;
+        stretch = own < infinity() ? larger(own, stretch) : infinity();
     }
     // The point that norm_at locates is within 2 error + 32u largest + 2^-99 of the true image in the
     // 1-norm, interpolation errs as 6u largest of it would, and gauge(z) <= |z|_1 max(norm).

@@ -140,7 +140,7 @@ BULKY double add_if_beyond(Polygon& polygon, Point z, double limit, int parent, 
 // A proved bound on how far the transposed matrices stretch the hull of the corners, in the
 // frame's units. It holds for any corners, convex and in order or not.
 OUTLINE double stretch_above(const Polygon& polygon, const Frame& frame, int count) {
-    // Two corners p and q that span the plane give gauge(z) <= |z|_max (|p|_1 + |q|_1) / |p x q|.
+    // Two corners p and q that span the plane give gauge(z) <= (|z x p| + |z x q|) / |p x q|.
     Point p = {0, 0}, q = {0, 0};
     ROLLED for (int place = 0; place < polygon.size; ++place)
         if (!(max_norm(corner(polygon, place)) <= max_norm(p))) p = corner(polygon, place);
@@ -160,11 +160,12 @@ OUTLINE double stretch_above(const Polygon& polygon, const Frame& frame, int cou
             const double inverse = 1 / cross(edge.from, along);
             const double g = larger(cross(z, along) * inverse, 0.0);
             const double w = clamp(cross(edge.from, z) * inverse, 0.0, g);
-            const double rest = sum_norm(z - g * edge.from - w * along);
-            if (!(rest < infinity())) return infinity();
-            stretch = larger(g, stretch), miss = larger(rest, miss);
+            const Point rest = z - g * edge.from - w * along;
+            const double crosses = fabs(cross(rest, p)) + fabs(cross(rest, q)) + 12 * kUnit * extent * sum_norm(rest);
+            if (!(crosses < infinity())) return infinity();
+            stretch = larger(g, stretch), miss = larger(crosses, miss);
         }
     // Per unit of extent, z is off by 2 error + 4u largest, and `rest` by u (4 largest + 11 g).
     const double rounding = extent * (2 * frame.error + 12 * kUnit * (frame.largest + stretch));
-    return above(stretch + per_length * (miss + rounding), 14);
+    return above(stretch + (miss + kUnderflow) / area + per_length * rounding, 14);
 }

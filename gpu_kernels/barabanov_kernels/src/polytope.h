@@ -10,6 +10,13 @@ constexpr double kGapUsed = 0.75, kGapIgnored = 0.05;
 // Reading an ancestor costs about this many times less than adding a vertex.
 constexpr int kAncestorsPerVertex = 4;
 
+// What one polygon is grown for.
+struct Purpose {
+    double least_gap;  // relative
+    bool contour;      // the gap is kept within the residual's goal
+    bool thick;        // rounding must not matter, whatever the shape
+};
+
 struct Growth {
     Polygon polygon;
     double gamma;     // images are divided by it
@@ -20,12 +27,11 @@ struct Growth {
     bool current;     // the polygon grew from the product that is still the best
 };
 
-// `least_gap` is relative. With `for_contour`, the gap is kept within the residual's goal.
-INLINE void aim(Growth& growth, const Family& f, double least_gap, bool for_contour) {
+INLINE void aim(Growth& growth, const Family& f, Purpose purpose) {
     const double lower = larger(f.lower * f.frame.gain, 0x1p-20 * f.frame.largest);
     double gap = upper_goal(f) * f.frame.gain - lower;
-    if (for_contour) gap = smaller(gap, f.batch->residual_goal * lower);
-    gap = clamp(gap, least_gap * lower, 0x1p20 * lower);
+    if (purpose.contour) gap = smaller(gap, f.batch->residual_goal * lower);
+    gap = clamp(gap, purpose.least_gap * lower, 0x1p20 * lower);
     growth.gamma = lower + kGapUsed * gap;
     growth.ignored = 1 + kGapIgnored * gap / growth.gamma;
 }
@@ -101,13 +107,13 @@ INLINE bool add_generation(Growth& growth, Family& f, int first, int end, int64 
 }
 
 // Adds images until none sticks out or a budget ends, starting over from each better product.
-INLINE void grow(Growth& growth, Family& f, double least_gap, bool for_contour, int64 work_limit) {
+INLINE void grow(Growth& growth, Family& f, Purpose purpose, int64 work_limit) {
     Polygon& polygon = growth.polygon;
-    const bool contour_alone = for_contour && converged(f);
+    const bool contour_alone = purpose.contour && converged(f);
     bool improved = true;
-    while (improved && !f.reason && (for_contour || !decided(f)) && has_room_for(f, f.word_length + 1)) {
-        aim(growth, f, least_gap, for_contour);
-        plant(growth, f, contour_alone ? 1e-12 : smaller(1e-14 / (growth.ignored - 1), 0.25));
+    while (improved && !f.reason && (purpose.contour || !decided(f)) && has_room_for(f, f.word_length + 1)) {
+        aim(growth, f, purpose);
+        plant(growth, f, contour_alone ? 1e-12 : purpose.thick ? 0.5 : smaller(1e-13 / (growth.ignored - 1), 0.5));
         improved = false;
         // The sliver, vertex 0, comes last: by then it is nearly always hidden.
         bool sliver_due = true;

@@ -17,11 +17,11 @@ OUTLINE bool offer_orbit_contour(Family& f, const Growth& growth, double stretch
 }
 
 // Grows a polygon within a fresh share of the work budget, and returns its bound.
-OUTLINE double run_polygon(Family& f, Growth& growth, double least_gap, bool for_contour, int share) {
+OUTLINE double run_polygon(Family& f, Growth& growth, Purpose purpose, int share) {
     f.reason = kNoReason;
     growth.polygon.size = 0;
-    grow(growth, f, least_gap, for_contour, f.work + f.batch->polygon_work / share);
-    if (f.passed_on || !growth.polygon.size || (decided(f) && !for_contour)) return infinity();
+    grow(growth, f, purpose, f.work + f.batch->polygon_work / share);
+    if (f.passed_on || !growth.polygon.size || (decided(f) && !purpose.contour)) return infinity();
     return offer_polygon(f, growth.polygon);
 }
 
@@ -44,16 +44,18 @@ INLINE void solve_by_polytope(Family& f) {
     Growth growth;
     growth.polygon = polygon_in_scratch(f);
     const double least_gap = 1e-13;
-    double stretch = run_polygon(f, growth, least_gap, wants_contour(f) && !f.threshold, 1);
+    double stretch = run_polygon(f, growth, {least_gap, wants_contour(f) && !f.threshold, false}, 1);
+    // It closed, so rounding kept the bounds apart.
+    if (!settled(f) && !f.reason && !f.passed_on) stretch = run_polygon(f, growth, {least_gap, false, true}, 1);
 
     // A polygon that did not close proves little. A looser one gives the best bound within reach.
     Reason outcome = f.reason ? f.reason : kPrecision;
     for (double gap = 8 * larger(tolerance(f) / f.lower, least_gap);
          !settled(f) && !stopped(f) && gap < f.upper / f.lower - 1; gap *= 8)
-        stretch = run_polygon(f, growth, gap, false, 4);
+        stretch = run_polygon(f, growth, {gap, false, true}, 4);
 
     if (lacks_contour(f) && !f.passed_on && growth.polygon.size && !offer_orbit_contour(f, growth, stretch)) {
-        if (converged(f) && !stopped(f)) stretch = run_polygon(f, growth, f.batch->residual_goal / 100, true, 1);
+        if (converged(f) && !stopped(f)) stretch = run_polygon(f, growth, {f.batch->residual_goal / 100, true, false}, 1);
         if (!f.passed_on && growth.polygon.size && !offer_orbit_contour(f, growth, stretch))
             step_to_contour(f, growth.polygon, f.batch->polygon_work / 4, true);
     }

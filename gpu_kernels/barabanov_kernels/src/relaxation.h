@@ -217,8 +217,9 @@ INLINE Move relax_on(Family& f, const Grid<Real>& grid, int64 work_limit) {
             once([&] { f.reason = high - f.lower < 1e-12 * f.lower ? kPrecision : kNodes; });
             return kStop;
         }
-        // A gamma below the best product's rate lifts the whole norm. Only a contour gains by that.
-        end_step(f, grid, range, contour_due ? 0 : (f.lower + tolerance(f) / 2) * f.frame.gain);
+        // A low gamma lifts the whole norm, which a contour needs. The bounds close much sooner if
+        // every other gamma is held above the best product's rate.
+        end_step(f, grid, range, contour_due || step % 2 == 0 ? 0 : (f.lower + tolerance(f) / 2) * f.frame.gain);
     }
 }
 
