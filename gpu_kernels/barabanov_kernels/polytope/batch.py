@@ -105,6 +105,3 @@ def to_solution(answers: list[Answer], goal: Goal) -> Solution:
         bodies = Ragged.from_rows([np.frombuffer(text, np.uint8) for text in texts], np.uint8)
     products = Ragged.from_rows([answer.word for answer in answers], np.int32)
     return Solution(np.array(records, RECORD), products, contours, histories, bodies)
-
-
-_columns = to_solution

@@ -99,7 +99,7 @@ class CompiledGrowth:
         supports = np.zeros((self.count, letters, width), np.int32)
         weights = np.zeros(supports.shape, dtype)
         arrays = (vertices, supports, weights)
-        self._library.read(self._handle, *[byref(c_char.from_buffer(out)) for out in arrays])
+        self._library.read(self._handle, *[byref(c_char.from_buffer(out.data)) for out in arrays])
         return Polytope(hull, self.start.level, *arrays)
 
     @staticmethod

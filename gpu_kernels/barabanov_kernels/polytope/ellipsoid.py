@@ -122,6 +122,3 @@ def _apply_inverse_hessian(memory: list[tuple[Array, Array]], vector: Array, sca
     inner = _apply_inverse_hessian(memory[:-1], vector - share * change, scale)
     result: Array = inner + (share - np.vdot(change, inner) / curvature) * move
     return result
-
-
-_change_basis = change_basis

@@ -109,6 +109,3 @@ def decompose(
     head = coordinates(exponents, split.basis)
     sizes = [block.numerators.shape[-1] for block in blocks]
     return lambda: {"kind": "blocks", **head, "sizes": sizes, "blocks": [body() for body in bodies]}
-
-
-_decompose, _Scalars = decompose, Scalars
