@@ -25,7 +25,7 @@ function headline(result) {
   const [low, high] = boundsText(result);
   const verdict = result.verdict && [" ", badge(result.verdict), note(` against ${result.threshold},`)];
   return [
-    html("p", { class: "bounds" }, `${low} ≤\u00a0ρ\u00a0≤ ${high}`),
+    html("p", { class: "bounds" }, `${low}\u00a0≤\u00a0ρ ≤\u00a0${high}`),
     html("p", {}, badge(result.status, result.reason), verdict, " ", note(`gap ${gapText(result)}`)),
   ];
 }

@@ -9,14 +9,16 @@ const DIGIT_WIDTH = 6.8;
 const FARTHEST = 1e4;
 const SLIVER_RATIO = 8;
 
-/** Round values within the range, at most `most` + 1 of them. */
+/** Round values that part the range into about `most` pieces or fewer. */
 function ticks([low, high], most) {
   const least = high / most - low / most;
   const decade = 10 ** Math.floor(Math.log10(least));
   const step = [1, 2, 5, 10].map((factor) => factor * decade).find((each) => each >= least);
   const first = Math.ceil(low / step);
   const values = Array.from({ length: most + 1 }, (_, index) => (first + index) * step);
-  return values.filter((value) => value <= high);
+  const inside = values.filter((value) => value <= high);
+  // A lone tick gives no scale.
+  return inside.length === 1 && most < 5 ? ticks([low, high], 5) : inside;
 }
 
 /** `x` and `y` are each {range, name}. `width` and `height` are those inside the axes. */
