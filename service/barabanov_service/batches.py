@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from barabanov import wire
 from barabanov.families import Families
 from barabanov.labels import Labels
@@ -14,12 +12,7 @@ def join(parts: Sequence[Families]) -> Families:
     """Unnamed families get their positions in the whole as ids."""
     if len(parts) <= 1:
         return parts[0] if parts else Families.from_arrays([])
-    return Families(
-        np.concatenate([part.values for part in parts]),
-        np.concatenate([part.counts for part in parts]),
-        np.concatenate([part.sizes for part in parts]),
-        Labels.concatenate([part.labels for part in parts]),
-    )
+    return Families.concatenate(parts, Labels.concatenate([part.labels for part in parts]))
 
 
 def unpack(blocks: Sequence[Block], rows: range) -> Families:

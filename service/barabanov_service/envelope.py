@@ -4,6 +4,7 @@ json.loads needs several times a body's size in Python objects. So a vectorised 
 where each family lies, checking depth and count, and they are then parsed a batch at a time.
 """
 
+import contextlib
 import json
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -160,10 +161,11 @@ def read_families(data: Any, edges: NDArray[np.int64], limits: Limits) -> Famili
             if marks > limits.max_entries + limits.max_parameters + 2:
                 finding = f"family {rows.start} has about {marks:,} entries"
                 raise limits.refuse("max_entries", 422, finding, family=rows.start)
+        # Not pydantic's faster parser: at the memory cap that aborts, where this one raises.
         items = _loads(data, [(start, stop)], [b"[", b"]"])
         if not items:
             raise InputError(f"family {rows.start} is missing: there is a stray comma", rows.start)
-        parts.append(_batch(items, rows.start, has_text=data.find(b'"', start, stop) >= 0))
+        parts.append(_batch(items, rows.start))
         names.update(parts[-1].labels.parameters)
         check_parameters(len(names), len(lengths), limits)
     return join(parts)
@@ -177,17 +179,11 @@ def check_parameters(columns: int, families: int, limits: Limits) -> None:
         raise limits.refuse("max_request_bytes", 413, finding)
 
 
-def _batch(items: list[Any], first: int, *, has_text: bool) -> Families:
+def _batch(items: list[Any], first: int) -> Families:
     """The families whose positions start at `first`."""
-    if not has_text:
-        try:
-            stack = np.array(items)
-        except ValueError:
-            pass
-        else:
-            square = stack.ndim == 4 and stack.shape[2] == stack.shape[3] and stack.size
-            if square and stack.dtype.kind in "if" and np.isfinite(stack).all():
-                return Families.from_stack(stack.astype(np.float64, copy=False))
+    if set(map(type, items)) == {list}:
+        with contextlib.suppress(InputError):  # reported below, with its place in the request
+            return from_family_list(items)
     # Ids that default to the position in the whole request, not in this batch.
     named = [item if isinstance(item, dict) else {"matrices": item} for item in items]
     for position, item in enumerate(named, first):

@@ -1,6 +1,7 @@
 """Turn a request into checked blocks for the store. This runs in a helper process."""
 
 import contextlib
+import gc
 import mmap
 import re
 import sys
@@ -54,7 +55,7 @@ def prepare(upload: Upload, rules: Rules) -> Iterator[Outline | Block]:
     """Yield the job's outline, then its blocks. Any refusal comes before the first of them."""
     limits = rules.limits
     try:
-        with _memory_cap(limits.max_parse_bytes):
+        with _memory_cap(limits.max_parse_bytes), _without_cycle_collection():
             families, options = _read(upload, rules)
     except MemoryError:
         cure = "Send it in parts, or through barabanov.Client."
@@ -78,6 +79,16 @@ def prepare(upload: Upload, rules: Rules) -> Iterator[Outline | Block]:
         families = Families.from_stack(stack, families.labels)
     for rows in cut((sizes, _BLOCK_BYTES)):
         yield Block(rows.start, rows.stop, wire.dump_families(families.take(rows)))
+
+
+@contextlib.contextmanager
+def _without_cycle_collection() -> Iterator[None]:
+    """Parsed JSON is millions of lists and no cycles; searching it would double the time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 @contextlib.contextmanager
