@@ -9,10 +9,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import workloads
-from timing import describe_machine, median_seconds, working_backends
 
 import barabanov
+import workloads
+from timing import describe_machine, median_seconds, working_backends
 
 # The baseline is slow and its cost has a long tail, so each round gives it other families.
 ROUNDS = 3

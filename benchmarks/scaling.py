@@ -1,4 +1,4 @@
-"""How `solve` scales on `gauss` with the default method: size, memory, cores, latency, threshold."""
+"""How `solve` scales on `gauss`: size, memory, cores, latency, threshold."""
 
 import argparse
 import os
@@ -12,16 +12,16 @@ from multiprocessing import get_context
 from statistics import median
 
 import numpy as np
-import workloads
-from timing import describe_machine, median_seconds, seconds
 
 import barabanov
+import workloads
+from timing import describe_machine, median_seconds, seconds
 
 solve = partial(barabanov.solve, contour_points=0)
 
 
 def time_and_memory(count: int) -> tuple[float, float]:
-    """Seconds, and the rise in peak memory over (twice the input + the output). Needs a new process."""
+    """Seconds, and the rise in peak memory over (2 x input + output). Needs a new process."""
     solve(workloads.make("gauss", 100))
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     families = workloads.make("gauss", count)
@@ -64,7 +64,8 @@ def report_threshold(families: np.ndarray) -> None:
 def report_latency(families: np.ndarray) -> None:
     took = [seconds(partial(barabanov.solve, family)) for family in families[:5000]]
     print(
-        f"one family, with its contour: median {1e3 * median(took):.3f} ms, mean {1e3 * np.mean(took):.3f} ms"
+        f"one family, with its contour: median {1e3 * median(took):.3f} ms, "
+        f"mean {1e3 * np.mean(took):.3f} ms"
     )
 
 

@@ -1,6 +1,7 @@
 """Installing without a compiler. With one, `scripts/test` runs every test on a built wheel."""
 
 import pytest
+
 from install_run import ROOT, install_and_run
 
 

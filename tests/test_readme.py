@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+
 from live_server import live_server
 from reference import BY_NAME
 

@@ -122,7 +122,9 @@ class Archive:
         """The member `name`, which must have this type and shape (None is any length)."""
         raw = self._member(name)
         start = 10 + int.from_bytes(raw[8:10], "little")
-        header = _NPY_HEADER.fullmatch(raw[10:start]) if raw[:8] == b"\x93NUMPY\x01\x00" else None
+        header = (
+            _NPY_HEADER.fullmatch(raw[10:start]) if bytes(raw[:8]) == b"\x93NUMPY\x01\x00" else None
+        )
         expected = np.dtype(dtype)
         if header is None or header[1].decode() != expected.str:
             raise damaged(f"{name!r} must be a C-ordered array of {expected.name}")

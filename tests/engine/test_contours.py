@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-import workloads
-from reference import BY_NAME
 
 import barabanov
+import workloads
+from reference import BY_NAME
 
 POINTS = 8192
 

@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import workloads
 
 import barabanov
+import workloads
 from barabanov.options import engine_settings
 from barabanov_kernels import cpu, cpu_library
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-import workloads
-from exact import compare_growth
 
 import barabanov
+import workloads
+from exact import compare_growth
 
 TINY, HUGE = 2.0**-900, 2.0**900
 LARGEST = np.finfo(float).max

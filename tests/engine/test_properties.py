@@ -4,10 +4,10 @@ from itertools import product
 
 import numpy as np
 import pytest
-import workloads
-from exact import compare_growth
 
 import barabanov
+import workloads
+from exact import compare_growth
 
 pytestmark = pytest.mark.parametrize("method", ["lr", "mr", "auto"])
 

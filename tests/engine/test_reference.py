@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from exact import compare_growth
-from reference import BY_NAME, PLANAR
 
 import barabanov
+from exact import compare_growth
+from reference import BY_NAME, PLANAR
 
 FAMILIES = [family["matrices"] for family in PLANAR]
 LOW, HIGH = (np.array([family[end] for family in PLANAR]) for end in ("low", "high"))
