@@ -13,6 +13,7 @@ MODULES = sorted(p.name.removesuffix("_device.cu") for p in source.SOURCES.glob(
 OFF_BY_ONE = {
     "record": ("batch.records[f.index] =", "batch.records[f.index + {}] ="),
     "scratch": ("work_as_team(batch, blockIdx.x,", "work_as_team(batch, blockIdx.x + {},"),
+    "tile": ("l.nodes - first)", "l.nodes - first + {})"),
     "warp": ("warp < team_size() / kWarpSize;", "warp < team_size() / kWarpSize + {};"),
 }
 _BARRIER = re.compile(r"^(\s+)barrier\(\);$")

@@ -4,8 +4,11 @@ import pytest
 
 from barabanov import BackendError
 from gpu import faults, harness
-from gpu.cases import CASES
+from gpu.cases import CASES as PLANAR_CASES
 from gpu.hardware import ARCHITECTURES, Gpu
+from gpu.spatial_cases import SPATIAL_CASES
+
+CASES = PLANAR_CASES | SPATIAL_CASES
 
 # Two blocks at once, each with so little shared memory that grids soon move out of it.
 LIMITS = ARCHITECTURES[75]._replace(
@@ -50,6 +53,7 @@ def test_a_removed_barrier_is_caught(plug_in, barrier):
     [
         ("record", "lanes-32", "AddressSanitizer: heap-buffer-overflow"),
         ("scratch", "lr-96", "AddressSanitizer: heap-buffer-overflow"),
+        ("tile", "sphere-6", "AddressSanitizer: heap-buffer-overflow"),
         ("warp", "fixed-256", "index 8 out of bounds"),
     ],
 )

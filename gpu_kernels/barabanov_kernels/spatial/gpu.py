@@ -10,6 +10,8 @@ import numpy as np
 
 from barabanov_kernels.cuda.device import STREAMS, Device, Session
 from barabanov_kernels.cuda.failures import REPORT_CURE
+from barabanov_kernels.cuda.occupancy import WARP
+from barabanov_kernels.cuda.planar_stages import MOST_LANES
 from barabanov_kernels.errors import BackendUnavailableError
 from barabanov_kernels.polytope.hulls import Array
 from barabanov_kernels.spatial.grids import ORDER, Cohort, Grids, Place
@@ -18,8 +20,7 @@ from barabanov_kernels.spatial.launching import KernelGrids
 from barabanov_kernels.spatial.reference import NumpyGrids
 from barabanov_kernels.spatial.sphere import LARGEST_SIZE, MOST_NODES, Sphere
 
-MOST_LANES = 256
-_WARP, _IMAGES_PER_LANE = 32, 16
+_IMAGES_PER_LANE = 16
 _BYTES_PER_NODE = 32
 _MOST_COHORT_NODES = 1 << 23  # their norms pass through pinned memory
 
@@ -32,7 +33,7 @@ def places(devices: Sequence[Device], size: int) -> list[Place]:
     with _testing:
         for device in devices:
             if device not in _tested[size]:
-                _self_test(device, size)
+                self_test(device, size)
                 _tested[size].add(device)
     room = [device.free_bytes() // (2 * STREAMS * _BYTES_PER_NODE) for device in devices]
     return [
@@ -53,6 +54,10 @@ def _open(device: Device, stream: int, cohort: Cohort) -> Iterator[Grids]:
         yield KernelGrids(_DeviceQueue(session), cohort)
 
 
+def lanes_for(work: int) -> int:
+    return min(-(-work // (WARP * _IMAGES_PER_LANE)) * WARP, MOST_LANES)
+
+
 class _DeviceQueue:
     def __init__(self, session: Session) -> None:
         self._session = session
@@ -60,12 +65,11 @@ class _DeviceQueue:
         self.download, self.wait = session.download, session.wait
 
     def run(self, kernel: str, launch: Array, teams: int, work: int) -> None:
-        lanes = min(-(-work // (_WARP * _IMAGES_PER_LANE)) * _WARP, MOST_LANES)
         function = self._session.device.kernel("spatial", kernel)
-        self._session.launch(function, teams, lanes, 0, launch)
+        self._session.launch(function, teams, lanes_for(work), 0, launch)
 
 
-def _self_test(device: Device, size: int) -> None:
+def self_test(device: Device, size: int) -> None:
     """Every kernel, in both precisions, must agree with NumPy on a small case."""
     sphere, coarse = Sphere(size, 2 if size < 5 else 1), Sphere(size, 1)
     matrices = np.sin(np.arange(4.0 * size * size) ** 2).reshape(2, 2, size, size)

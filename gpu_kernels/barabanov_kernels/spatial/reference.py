@@ -103,7 +103,7 @@ class NumpyGrids:
             images = images_of(matrices, x[:, :, None, None])[..., 0]
             measures = self.sphere.measure(self.norms, images, slots[:, None])
             letters[:, step] = chosen = measures.argmax(1)
-            x = images[:, rows, chosen] / measures[rows, chosen]
+            x = images[:, rows, chosen] * (1 / measures[rows, chosen])
         return letters
 
     def conclude(self) -> tuple[Array, Array]:

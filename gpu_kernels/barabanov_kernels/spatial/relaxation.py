@@ -23,6 +23,8 @@ from barabanov_kernels.spatial.stay import AdaptiveStay, FixedStay, Move, Stay
 
 # An adaptive grid must leave the budget room for this many steps.
 _FEWEST_STEPS = 48
+# A certificate may list every node, in about 80 bytes each.
+_MOST_CERTIFIED_NODES = 1 << 18
 # A fixed grid has no coarser ones to start from, so it gets this many budgets.
 _FIXED_BUDGETS = 8
 # A round is what is queued before the host looks. Short ones let Ctrl-C and the clock be seen.
@@ -43,7 +45,8 @@ class Relaxation:
             ladder = [spheres.fixed(size, nodes)]
         else:
             affordable = self.place.images // (_FEWEST_STEPS * letters)
-            ladder = spheres.ladder(size, min(self.place.finest_nodes, affordable))
+            listable = _MOST_CERTIFIED_NODES if self.goal.settings.certificate else affordable
+            ladder = spheres.ladder(size, min(self.place.finest_nodes, affordable, listable))
         euclidean = ladder[0].euclidean_norm()
         for piece in pieces:
             piece.sphere, piece.norm = ladder[0], euclidean

@@ -14,8 +14,8 @@
 #endif
 
 // The norm of y, interpolated in the simplex that holds it. No branch depends on the data.
-template <int M, class Real, class Stored>
-INLINE Real norm_on_sphere(const Stored* __restrict norm, int h, const Real (&y)[M]) {
+template <int M, class Real, class Values>
+INLINE Real norm_on_sphere(Values norm, int h, const Real (&y)[M]) {
     int face = 0;
     Real leading = y[0];
     UNROLLED for (int k = 1; k < M; ++k) {
@@ -51,10 +51,10 @@ INLINE Real norm_on_sphere(const Stored* __restrict norm, int h, const Real (&y)
     }
     Real sum = 0, before = 1;
     UNROLLED for (int k = 0; k < M - 1; ++k) {
-        sum += (before - past[k]) * Real(norm[corner]);
+        sum += (before - past[k]) * norm[corner];
         before = past[k], corner += step[k];
     }
-    return size * (sum + before * Real(norm[corner]));
+    return size * (sum + before * norm[corner]);
 }
 
 template <int M, class Real>
@@ -87,23 +87,29 @@ OUTLINE void push_nodes(Nodes nodes, const Real* __restrict matrix, const Real* 
     }
 }
 
+// A norm's values in either precision, so that what is not hot is compiled only once.
+struct AnyNorm {
+    const void* values;
+    bool wide;
+
+    METHOD double operator[](int j) const { return wide ? ((const double*)values)[j] : ((const float*)values)[j]; }
+};
+
 // Writes the first `length` letters of the switching x -> argmax_i |A_i x| from the first node.
-template <int M, class Stored>
-OUTLINE void follow_switching(Nodes nodes, const double* matrices, int count, const Stored* norm, int* letters,
-                              int length) {
-    double x[M], y[M];
+template <int M>
+OUTLINE void follow_switching(Nodes nodes, const double* matrices, int count, AnyNorm norm, int* letters, int length) {
+    double x[M], y[M], chosen[M] = {};
     UNROLLED for (int k = 0; k < M; ++k) x[k] = nodes.points[k * nodes.stride];
     ROLLED for (int step = 0; step < length; ++step) {
         double best = -1;
-        int letter = 0;
         ROLLED for (int i = 0; i < count; ++i) {
             multiply<M>(matrices + i * M * M, x, y);
             const double value = norm_on_sphere<M>(norm, nodes.h, y);
-            letter = value > best ? i : letter;
-            best = larger(value, best);
+            if (!(value > best)) continue;
+            best = value, letters[step] = i;
+            UNROLLED for (int k = 0; k < M; ++k) chosen[k] = y[k];
         }
-        multiply<M>(matrices + letter * M * M, x, y);
-        letters[step] = letter;
-        UNROLLED for (int k = 0; k < M; ++k) x[k] = y[k] / best;
+        const double scale = 1 / best;
+        UNROLLED for (int k = 0; k < M; ++k) x[k] = chosen[k] * scale;
     }
 }

@@ -159,7 +159,7 @@ INLINE void follow(const Launch& l, int64 team) {
     const double* matrices = l.wide_matrices + slot * l.matrix_count * l.size * l.size;
     if (lane() == 0)
         with_size(l.size, [&](auto m) {
-            follow_switching<decltype(m)::value>(from, matrices, (int)l.matrix_count, norm,
+            follow_switching<decltype(m)::value>(from, matrices, (int)l.matrix_count, {norm, sizeof(Real) == 8},
                                                  l.letters + team * l.length, (int)l.length);
         });
 }
