@@ -135,12 +135,13 @@ def test_each_gpu_has_a_process_and_a_poisoned_one_is_replaced(tmp_path):
         assert "lost its GPU" in server.log
         poisoned = int((tmp_path / "calls.poisoned").read_text())
         assert not psutil.pid_exists(poisoned)
+
+        # The other GPU may have taken the lost chunk, so only now must both be seen at work.
+        seen = len(calls(server))
+        client.submit(sleeping(2000, 100), backend="cuda")
+        wait_until(lambda: len(sleepers(server, seen)) == 2)
         living = {(call.device, call.pid) for call in calls(server) if call.is_alive}
         assert sorted(device for device, _ in living) == ["3", "5"]
-
-        seen = len(calls(server))
-        client.submit(sleeping(2000, 100))
-        wait_until(lambda: len(sleepers(server, seen)) == 2)
         assert len(client.submit(SHEARS).wait(timeout=30).results()) == 1
         assert calls(server)[-1].device == "-"
 
