@@ -10,10 +10,14 @@ constexpr double kGapUsed = 0.75, kGapIgnored = 0.05;
 // Reading an ancestor costs about this many times less than adding a vertex.
 constexpr int kAncestorsPerVertex = 4;
 
+// Near the residual's goal, polygons close before the best product is found, and their contours then
+// take far longer to finish than a tighter polygon takes to grow.
+INLINE double contour_gap(const Family& f) { return f.batch->residual_goal / 32; }
+
 // What one polygon is grown for.
 struct Purpose {
     double least_gap;  // relative
-    bool contour;      // the gap is kept within the residual's goal
+    bool contour;      // the gap is kept within contour_gap
     bool thick;        // rounding must not matter, whatever the shape
 };
 
@@ -30,7 +34,7 @@ struct Growth {
 INLINE void aim(Growth& growth, const Family& f, Purpose purpose) {
     const double lower = larger(f.lower * f.frame.gain, 0x1p-20 * f.frame.largest);
     double gap = upper_goal(f) * f.frame.gain - lower;
-    if (purpose.contour) gap = smaller(gap, f.batch->residual_goal * lower);
+    if (purpose.contour) gap = smaller(gap, contour_gap(f) * lower);
     gap = clamp(gap, purpose.least_gap * lower, 0x1p20 * lower);
     growth.gamma = lower + kGapUsed * gap;
     growth.ignored = 1 + kGapIgnored * gap / growth.gamma;

@@ -44,9 +44,11 @@ INLINE void solve_by_polytope(Family& f) {
     Growth growth;
     growth.polygon = polygon_in_scratch(f);
     const double least_gap = 1e-13;
-    double stretch = run_polygon(f, growth, {least_gap, wants_contour(f) && !f.threshold, false}, 1);
-    // It closed, so rounding kept the bounds apart.
-    if (!settled(f) && !f.reason && !f.passed_on) stretch = run_polygon(f, growth, {least_gap, false, true}, 1);
+    const bool for_contour = wants_contour(f) && !f.threshold;
+    double stretch = run_polygon(f, growth, {least_gap, for_contour, false}, 1);
+    // Try again if it closed but rounding kept the bounds apart, or if it aimed closer than they need.
+    const bool overreached = for_contour && tolerance(f) > contour_gap(f) * f.lower;
+    if (!settled(f) && !stopped(f) && (!f.reason || overreached)) stretch = run_polygon(f, growth, {least_gap, false, true}, 1);
 
     // A polygon that did not close proves little. A looser one gives the best bound within reach.
     Reason outcome = f.reason ? f.reason : kPrecision;
