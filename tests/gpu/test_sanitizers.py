@@ -1,5 +1,7 @@
 """The device variant, with a real thread for each lane, under the sanitizers."""
 
+import re
+
 import pytest
 
 from barabanov import BackendError
@@ -45,7 +47,8 @@ def test_a_removed_barrier_is_caught(plug_in, barrier):
     gpu = plug_in(Gpu("thread-sanitizer", limits=LIMITS, fault=barrier))
     cases = [CASES["fixed-256"], CASES["mr-64"], *CASES.values()]
     report = next(filter(None, (complaint(gpu, case) for case in cases)), "")
-    assert "ThreadSanitizer: data race" in report
+    # Lanes that read stale state may part ways before the racing write. The schedule decides.
+    assert re.search("ThreadSanitizer: data race|simulator: a lane .*returned", report), report
 
 
 @pytest.mark.parametrize(

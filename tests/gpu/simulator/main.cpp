@@ -20,7 +20,11 @@ constexpr unsigned kBlocksAtOnce = 4;  // later ones wait their turn, as on a fu
 thread_local Lane* current;
 int planted_fault;
 
+// Only the first lane speaks: hundreds of copies would bury a sanitizer's report.
 void fail(const char* why) {
+    static bool failing;
+    if (__atomic_exchange_n(&failing, true, __ATOMIC_RELAXED))
+        for (;;) pause();
     fprintf(stderr, "simulator: %s\n", why);
     _exit(3);
 }
