@@ -106,4 +106,4 @@ def _certificates(families: Families, solution: Solution, bodies: Ragged) -> Rag
         }
         # The body is JSON already, and may be large: splice it in unparsed.
         texts.append(b'%s, "body": %s}' % (json.dumps(head)[:-1].encode(), bodies[row].tobytes()))
-    return Ragged.packed(np.frombuffer(b"".join(texts), np.uint8), [len(text) for text in texts])
+    return Ragged.from_bytes(texts)

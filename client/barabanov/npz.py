@@ -8,14 +8,23 @@ import struct
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from barabanov.errors import InputError
 
-Data = bytes | bytearray | memoryview | mmap.mmap
+
+class Sliceable(Protocol):
+    """Bytes that are fetched only when they are sliced, such as a database's blob."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, span: slice, /) -> bytes | memoryview: ...
+
+
+_Buffer = bytes | bytearray | memoryview | mmap.mmap
+Data = _Buffer | Sliceable
 
 _MAX_DIRECTORY_BYTES = 1 << 20
 _LOCAL_HEADER_BYTES = 30
@@ -77,7 +86,7 @@ def iter_archive(members: Iterable[Member]) -> Iterator[bytes | memoryview]:
 class _Window(io.RawIOBase):
     """Shows zipfile the data, but no directory so long that listing it would fill the memory."""
 
-    def __init__(self, view: memoryview) -> None:
+    def __init__(self, view: Sliceable) -> None:
         self._view = view
         self._position = 0
 
@@ -104,7 +113,7 @@ class Archive:
     """Arrays as views of `data`: no declared size is ever allocated, and nothing is unpickled."""
 
     def __init__(self, data: Data) -> None:
-        self._view = memoryview(data)
+        self._view: Sliceable = memoryview(data) if isinstance(data, _Buffer) else data
         try:
             with zipfile.ZipFile(_Window(self._view)) as archive:
                 members = archive.infolist()
@@ -151,7 +160,7 @@ class Archive:
         if not _LOCAL_HEADER_BYTES <= start <= len(self._view):
             raise damaged(f"{name!r} lies outside the data")
         start += sum(struct.unpack("<HH", self._view[start - 4 : start]))
-        raw = self._view[start : start + info.compress_size]
+        raw = memoryview(self._view[start : start + info.compress_size])
         if zlib.crc32(raw) != info.CRC:
             raise damaged(f"{name!r} fails its checksum")
         return raw

@@ -6,7 +6,7 @@ are views of the data where possible, so they are read-only if the data is.
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from typing import Any, Literal
 
 import numpy as np
@@ -22,6 +22,7 @@ from barabanov_kernels.solution import RECORD, Backend, Reason, Solution, Status
 
 VERSION = 1
 MEDIA_TYPE = "application/x-npz"
+BULKY_COLUMNS = frozenset(("contour", "history", "certificate"))
 
 Kind = Literal["families", "results"]
 Columns = dict[str, NDArray[Any]]
@@ -81,28 +82,31 @@ def dump_results(results: Results) -> bytes:
     return _dump(_result_header(results) | _result_columns(results))
 
 
-def stream_results(parts: Callable[[], Iterable[Results]]) -> Iterator[bytes | memoryview]:
+def stream_results(
+    parts: Callable[[Set[str]], Iterable[Results]],
+) -> Iterator[bytes | memoryview]:
     """One archive of all the parts, in bounded memory.
 
-    `parts` is called again for each large column. It must give the same slices of one batch
-    each time, and at least one.
+    `parts(unread)` is called once to measure the columns, and again for each large one. It must
+    give the same slices of one batch each time, and at least one; see `load_results` for `unread`.
     """
     header: Columns = {}
     kept: dict[str, list[NDArray[Any]] | None] = {}
     types: dict[str, np.dtype[Any]] = {}
     lengths: Counter[str] = Counter()
-    for part in parts():
+    for part in parts(BULKY_COLUMNS):
         header = header or _result_header(part)
         for name, column in _result_columns(part).items():
             types[name] = column.dtype
             lengths[name] += len(column)
-            if lengths[name] * column.itemsize > _KEPT_COLUMN_BYTES:
+            if name in BULKY_COLUMNS or lengths[name] * column.itemsize > _KEPT_COLUMN_BYTES:
                 kept[name] = None
             elif (pieces := kept.setdefault(name, [])) is not None:
                 pieces.append(column.copy())  # a view would keep its whole part alive
 
     def read_again(name: str) -> Iterator[NDArray[Any]]:
-        return (_result_columns(part)[name] for part in parts())
+        for part in parts(BULKY_COLUMNS - {name}):
+            yield _result_columns(part)[name]
 
     columns = [
         Member(name, types[name], (lengths[name],), pieces or read_again(name))
@@ -111,8 +115,11 @@ def stream_results(parts: Callable[[], Iterable[Results]]) -> Iterator[bytes | m
     yield from iter_archive([*_members(header), *columns])
 
 
-def load_results(data: Data) -> Results:
-    """Raise an InputError unless `data` holds well-formed results."""
+def load_results(data: Data, unread: Set[str] = frozenset()) -> Results:
+    """Raise an InputError unless `data` holds well-formed results.
+
+    The bulky columns named in `unread` keep their lengths, but hold zeros that take no memory.
+    """
     archive = _open(data, "results")
     count = len(archive.array("rho_minus", "<f8", None))
     records = np.empty(count, RECORD)
@@ -129,6 +136,9 @@ def load_results(data: Data) -> Results:
     def optional(name: str, dtype: str, unit: int) -> Ragged | None:
         if name not in archive:
             return None
+        if name in unread:
+            lengths = archive.array(f"{name}_lengths", "<i8", count)
+            return Ragged.packed(np.broadcast_to(np.zeros(1, dtype), lengths.sum()), lengths)
         rows = _load_ragged(archive, name, dtype, count)
         if (rows.lengths % unit if 0 < unit < 1 << 62 else rows.lengths).any():
             raise damaged(f"some {name} is incomplete")
@@ -205,11 +215,8 @@ def _load_ragged(archive: Archive, name: str, dtype: str, count: int | None) -> 
 
 
 def _text_columns(name: str, texts: Iterable[object]) -> Columns:
-    encoded = [str(text).encode(errors="surrogatepass") for text in texts]
-    return {
-        name: np.frombuffer(b"".join(encoded), np.uint8),
-        f"{name}_lengths": np.fromiter(map(len, encoded), "<i8", len(encoded)),
-    }
+    rows = Ragged.from_bytes([str(text).encode(errors="surrogatepass") for text in texts])
+    return {name: rows.values, f"{name}_lengths": np.asarray(rows.lengths, "<i8")}
 
 
 def _load_texts(archive: Archive, name: str, count: int | None) -> NDArray[np.object_]:

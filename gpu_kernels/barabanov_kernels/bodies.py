@@ -19,8 +19,7 @@ class BodyKind(IntEnum):
 
 def encode_bodies(rows: Ragged) -> Ragged:
     """Each row is `kind, balance, p, q, t`, then a polygon's corners or a grid's norms."""
-    texts = [json.dumps(_describe(rows[row])).encode() for row in range(len(rows))]
-    return Ragged.packed(np.frombuffer(b"".join(texts), np.uint8), [len(text) for text in texts])
+    return Ragged.from_bytes([json.dumps(_describe(rows[k])).encode() for k in range(len(rows))])
 
 
 def _describe(row: NDArray[np.float64]) -> dict[str, Any]:

@@ -10,6 +10,11 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 Rows = slice | NDArray[np.integer[Any]] | NDArray[np.bool_]
 
 
+def as_slice_if_unbroken(rows: NDArray[np.int64]) -> Rows:
+    """A slice spares a copy. There must be at least one row."""
+    return slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
+
+
 @dataclass(frozen=True, slots=True)
 class Ragged:
     """Row i is `values[starts[i] : starts[i] + lengths[i]]`.
@@ -31,6 +36,10 @@ class Ragged:
     def from_rows(cls, rows: Sequence[ArrayLike], dtype: DTypeLike) -> Self:
         flat = [np.asarray(row, dtype).ravel() for row in rows]
         return cls.packed(np.concatenate([np.empty(0, dtype), *flat]), [len(row) for row in flat])
+
+    @classmethod
+    def from_bytes(cls, rows: Sequence[bytes]) -> Self:
+        return cls.packed(np.frombuffer(b"".join(rows), np.uint8), [len(row) for row in rows])
 
     @classmethod
     def empty(cls, count: int, dtype: DTypeLike) -> Self:

@@ -95,7 +95,7 @@ def _translate(error: Exception) -> ApiError:
         case BarabanovError():
             return as_api_error(error)
         case RequestValidationError():
-            problems = (f"{each['loc'][-1]!r:.60}: {each['msg']}" for each in error.errors())
+            problems = (f"{each['loc'][:2][-1]!r:.60}: {each['msg']}" for each in error.errors())
             return bad_request("; ".join(problems))
         case HTTPException():
             code = "not_found" if error.status_code == 404 else "invalid_request"

@@ -20,7 +20,7 @@ from barabanov_service.processes import ProcessLostError
 from barabanov_service.store import Block, Piece
 
 # Small enough that reading one row of a sorted page is cheap.
-_PIECE_BYTES = 1 << 20
+_PIECE_BYTES = 1 << 22
 _ROW_BYTES = 128
 
 

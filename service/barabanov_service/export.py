@@ -4,9 +4,8 @@ import contextlib
 import dataclasses
 import functools
 import json
-import re
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +16,13 @@ from barabanov import wire
 from barabanov.formats.write import iter_csv, iter_jsonl
 from barabanov.labels import Labels
 from barabanov.results import STATUS_NAMES, Results
-from barabanov_kernels.ragged import Ragged
+from barabanov_kernels.ragged import Ragged, as_slice_if_unbroken
 from barabanov_kernels.solution import RECORD, Solution
 from barabanov_service.batches import unpack
 from barabanov_service.database import connect
 from barabanov_service.errors import bad_request, no_such_job
-from barabanov_service.models import ResultQuery
+from barabanov_service.models import BY_PARAMETER, ResultQuery
+from barabanov_service.ranking import label_ranks
 from barabanov_service.store import JobRow, find_job, read_blocks
 
 Positions = NDArray[np.intp]
@@ -30,14 +30,16 @@ Positions = NDArray[np.intp]
 _SEND_BYTES = 1 << 19
 # Sorted rows come from all over the store, so each visit to a piece should serve many.
 _GATHER_BYTES = 16 << 20
-_DIGITS = re.compile(r"\d{1,40}")
+_FIELD_OF = {"contour": "contours", "history": "histories", "certificate": "bodies"}
 
 
 class _Reader:
-    def __init__(self, db: sqlite3.Connection, job: JobRow, *, contours: bool = True) -> None:
+    def __init__(
+        self, db: sqlite3.Connection, job: JobRow, omitted: Set[str] = frozenset()
+    ) -> None:
         self._db = db
         self._job = job
-        self._contours = contours
+        self._omitted = omitted
         self._starts = np.array(self._column("start"), np.intp)
 
     def _column(self, name: str) -> list[Any]:
@@ -60,34 +62,41 @@ class _Reader:
             contour_points=options.contour_points,
         )
 
-    def parts(self, positions: Positions) -> Iterator[Results]:
-        """The results at `positions`, in that order, in at least one part."""
+    def parts(self, positions: Positions, unread: Set[str] = frozenset()) -> Iterator[Results]:
+        """The results at `positions`, in that order, in at least one part.
+
+        `unread` is as in `wire.load_results`.
+        """
         if not len(positions):
             some = len(self._starts) > 0
-            yield self._piece(0)[:0] if some else self._bare(np.empty(0, RECORD))
+            yield self._piece(0, unread)[:0] if some else self._bare(np.empty(0, RECORD))
         elif (np.diff(positions) > 0).all():
-            yield from self._ascending(positions)
+            yield from self._ascending(positions, unread)
         else:
             size = max(1, _GATHER_BYTES * self._job.completed // self._job.result_bytes)
             for start in range(0, len(positions), size):
                 wanted, order = np.unique(positions[start : start + size], return_inverse=True)
-                parts = [_compact(part) for part in self._ascending(wanted)]
+                parts = [_compact(part) for part in self._ascending(wanted, unread)]
                 yield Results._concatenate(parts)[order]
 
-    def _ascending(self, positions: Positions) -> Iterator[Results]:
+    def _ascending(self, positions: Positions, unread: Set[str]) -> Iterator[Results]:
         owners = self._starts[np.searchsorted(self._starts, positions, "right") - 1]
         starts, firsts = np.unique(owners, return_index=True)
         for start, rows in zip(starts.tolist(), np.split(positions, firsts[1:]), strict=True):
-            yield self._piece(start)[rows - start]
+            yield self._piece(start, unread)[as_slice_if_unbroken(rows - start)]
 
-    def _piece(self, start: int) -> Results:
-        query = "SELECT data FROM results WHERE job = ? AND start = ?"
-        if (row := self._db.execute(query, (self._job.id, start)).fetchone()) is None:
-            raise no_such_job()
-        results = wire.load_results(row[0])
-        if self._contours:
-            return results
-        return results._with(dataclasses.replace(results._solution, contours=None), results._labels)
+    def _piece(self, start: int, unread: Set[str]) -> Results:
+        query = "SELECT rowid FROM results WHERE job = ? AND start = ?"
+        # One transaction, as a deleted row's number may go to another job's piece.
+        self._db.execute("BEGIN")
+        with self._db:
+            if (row := self._db.execute(query, (self._job.id, start)).fetchone()) is None:
+                raise no_such_job()
+            blob: Any = self._db.blobopen("results", "data", row[0], readonly=True)
+            with blob:
+                results = wire.load_results(blob, unread | self._omitted)
+        absent: dict[str, Any] = {_FIELD_OF[name]: None for name in self._omitted}
+        return results._with(dataclasses.replace(results._solution, **absent), results._labels)
 
 
 def _compact(results: Results) -> Results:
@@ -95,31 +104,10 @@ def _compact(results: Results) -> Results:
     solution = results._solution
     columns: dict[str, Any] = {
         name: Ragged.packed(rows.flat().copy(), rows.lengths)
-        for name in ("products", "contours", "histories", "bodies")
+        for name in ("products", *_FIELD_OF.values())
         if (rows := getattr(solution, name)) is not None
     }
     return results._with(dataclasses.replace(solution, **columns), results._labels)
-
-
-def _natural(label: str | int) -> tuple[int, int | str]:
-    """Integers first, then text with its numbers in order: run2 before run10."""
-    if isinstance(label, str):
-        return 1, _DIGITS.sub(lambda digits: digits[0].zfill(40), label.casefold())
-    return 0, label
-
-
-@functools.lru_cache(maxsize=2)
-def _id_ranks(directory: Path, job_id: str) -> NDArray[Any]:
-    with contextlib.closing(connect(directory)) as db:
-        blocks = db.execute("SELECT data FROM inputs WHERE job = ? ORDER BY stop", (job_id,))
-        ids = [wire.load_families(block[0]).labels.id_array().copy() for block in blocks]
-        if find_job(db, job_id) is None:
-            raise no_such_job()
-    joined = np.concatenate(ids)
-    if joined.dtype.kind == "O":
-        keys = [_natural(label) for label in joined]
-        return np.argsort(sorted(range(len(keys)), key=keys.__getitem__))
-    return np.unique(joined, return_inverse=True)[1]
 
 
 def _choose(reader: _Reader, directory: Path, job: JobRow, query: ResultQuery) -> Positions:
@@ -136,7 +124,9 @@ def _choose(reader: _Reader, directory: Path, job: JobRow, query: ResultQuery) -
             positions = positions[summary.verdict[positions] == query.verdict]
         if query.sort != "position":
             if query.sort == "id":
-                key = _id_ranks(directory, job.id)
+                key = label_ranks(directory, job.id, None)
+            elif query.sort.startswith(BY_PARAMETER):
+                key = label_ranks(directory, job.id, query.sort.removeprefix(BY_PARAMETER))
             elif query.sort == "gap":
                 key = records["rho_plus"] - records["rho_minus"]
             else:
@@ -151,13 +141,14 @@ def export_results(
 ) -> Iterator[dict[str, str] | bytes]:
     """Yield the answer's headers, then its body."""
     with contextlib.closing(connect(directory)) as db:
-        reader = _Reader(db, job, contours=query.contours)
+        omitted = {*query.omit, "contour"} if query.format == "csv" else {*query.omit}
+        reader = _Reader(db, job, omitted)
         chosen = _choose(reader, directory, job, query)
         positions = chosen[query.offset :][: query.limit]
         yield {"X-Total-Count": str(len(chosen)), "X-Job-State": job.state}
         body: Iterable[str | bytes | memoryview]
         if query.format == "npz":
-            body = wire.stream_results(lambda: reader.parts(positions))
+            body = wire.stream_results(functools.partial(reader.parts, positions))
         elif query.format == "csv":
             parts = enumerate(reader.parts(positions))
             body = (text for index, part in parts for text in iter_csv(part, header=index == 0))

@@ -11,6 +11,8 @@ from barabanov.results import STATUS_NAMES, VERDICT_NAMES
 from barabanov_service.settings import Limits
 from barabanov_service.store import JobRow
 
+BY_PARAMETER = "parameters."
+
 State = Literal["queued", "running", "done", "failed", "cancelled"]
 Status = Literal["converged", "decided", "limit"]
 Verdict = Literal["below", "above", "undecided"]
@@ -50,11 +52,16 @@ class ResultQuery(Closed):
     limit: Count | None = Field(None, description="The most rows to give; the default is all")
     status: Status | None = None
     verdict: Verdict | None = None
-    sort: Literal["position", "id", "rho_minus", "rho_plus", "gap", "iterations", "status"] = Field(
-        "position", description="gap is rho_plus - rho_minus"
+    sort: str = Field(
+        "position",
+        pattern=r"^(position|id|rho_minus|rho_plus|gap|iterations|status)$|^parameters\.",
+        description="position, id, rho_minus, rho_plus, gap (their difference), iterations, "
+        "status, or parameters.NAME",
     )
     order: Literal["asc", "desc"] = "asc"
-    contours: bool = Field(True, description="false leaves the contours out")
+    omit: list[Literal["contour", "history", "certificate"]] = Field(
+        [], description="Large fields to leave out"
+    )
 
 
 class Counts(BaseModel):

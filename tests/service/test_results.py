@@ -14,9 +14,10 @@ from service_faults import QUICK, SLEEP, assert_same, gauss, marked, refusal
 COUNT = 1500
 OPTIONS = {"method": "mr", "tol": 1e-3, "threshold": 1.5, "max_iterations": 6, "contour_points": 8}
 NUMBERS = np.random.default_rng(0).permutation(COUNT)
+GAINS = np.random.default_rng(1).integers(-20, 20, COUNT) / 4
 FAMILIES = [
-    {"id": f"run{number}", "matrices": matrices, "parameters": {"note": "=1+1"}}
-    for number, matrices in zip(NUMBERS, gauss(COUNT), strict=True)
+    {"id": f"run{number}", "matrices": matrices, "parameters": {"note": "=1+1", "k": gain}}
+    for number, gain, matrices in zip(NUMBERS, GAINS, gauss(COUNT), strict=True)
 ]
 
 
@@ -42,12 +43,25 @@ def test_pages_make_up_the_whole(http, path, expected):
 
 @pytest.mark.parametrize("order", ["asc", "desc"])
 @pytest.mark.parametrize(
-    "sort", ["position", "id", "rho_minus", "rho_plus", "gap", "iterations", "status"]
+    "sort",
+    [
+        "position",
+        "id",
+        "rho_minus",
+        "rho_plus",
+        "gap",
+        "iterations",
+        "status",
+        "parameters.k",
+        "parameters.note",
+    ],
 )
 def test_sorted_pages(http, path, expected, sort, order):
     special = {
         "position": range(COUNT),
         "id": NUMBERS,
+        "parameters.k": GAINS,
+        "parameters.note": [0] * COUNT,
         "gap": expected.rho_plus - expected.rho_minus,
     }
     key = special[sort] if sort in special else getattr(expected, sort)
@@ -66,11 +80,16 @@ def test_filters_and_counts_agree(client, path, expected, status):
     assert_same(job.results(status=status), expected[expected.status == status])
 
 
-def test_contours_can_be_left_out(http, path, expected):
-    position = int(np.flatnonzero(np.isfinite(expected.residual))[0])
-    query = {"offset": position, "limit": 1, "contours": False}
-    (row,) = http.get(f"{path}/results", params=query).json()["results"]
-    assert row == expected[position].to_dict() | {"contour": None}
+@pytest.mark.parametrize("omit", [[], ["contour"], ["history", "certificate"]])
+@pytest.mark.parametrize("format_name", ["json", "npz"])
+def test_large_fields_can_be_left_out(client, http, omit, format_name):
+    families, options = gauss(5), {"history": True, "certificate": True}
+    job = client.submit(families, **options).wait()
+    query = {"format": format_name, "omit": omit, "order": "desc"}
+    answer = http.get(f"/v1/jobs/{job.id}/results", params=query)
+    rows = [row.to_dict() for row in barabanov.read_results(io.BytesIO(answer.content))]
+    whole = barabanov.solve(families, **options)[::-1]
+    assert rows == [row.to_dict() | dict.fromkeys(omit) for row in whole]
 
 
 @pytest.mark.parametrize("format_name", ["json", "jsonl", "csv", "npz"])
@@ -97,7 +116,10 @@ def test_one_family_by_position(http, path, expected):
     refusal(http.get(f"{path}/families/{COUNT}"), 404)
 
 
-@pytest.mark.parametrize("query", ["limit=-1", "sort=size", "staus=limit", "offset=" + "9" * 30])
+@pytest.mark.parametrize(
+    "query",
+    ["limit=-1", "sort=size", "sort=parameters.x", "omit=id", "staus=limit", "offset=" + "9" * 30],
+)
 def test_a_bad_query_is_refused(http, path, query):
     assert query.partition("=")[0] in refusal(http.get(f"{path}/results?{query}"), 422)["message"]
 

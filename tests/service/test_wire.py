@@ -50,9 +50,10 @@ def test_results_come_back_and_numpy_opens_them(results):
 
 
 def test_a_stream_equals_a_dump_even_when_its_columns_are_read_again(monkeypatch):
-    results = barabanov.solve(gauss(50), tol=1e-3)
+    results = barabanov.solve(gauss(50), tol=1e-3, history=True, certificate=True)
     monkeypatch.setattr(wire, "_KEPT_COLUMN_BYTES", 300)
-    stream = wire.stream_results(lambda: (results[at : at + 7] for at in range(0, 50, 7)))
+    pieces = [wire.dump_results(results[at : at + 7]) for at in range(0, 50, 7)]
+    stream = wire.stream_results(lambda unread: (wire.load_results(p, unread) for p in pieces))
     assert_same(wire.load_results(b"".join(stream)), results)
 
 

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from barabanov_kernels.cuda.sharing import Rows
-from barabanov_kernels.ragged import Ragged
+from barabanov_kernels.ragged import Ragged, Rows
 from barabanov_kernels.settings import Settings
 from barabanov_kernels.solution import RECORD, Solution
 
@@ -22,7 +21,7 @@ class Gathering:
         self.histories = Column(count, np.float64) if settings.history else None
         self.bodies = Column(count, np.uint8) if settings.certificate else None
 
-    def place(self, rows: Rows, part: Solution) -> None:
+    def place(self, rows: NDArray[np.int64], part: Solution) -> None:
         self.records[rows] = part.records
         if part.contours is not None:
             present = rows[part.contours.lengths > 0]
@@ -48,7 +47,7 @@ class Column:
         self._size = 0
         self._lock = threading.Lock()
 
-    def place(self, rows: Rows | slice, part: Ragged) -> None:
+    def place(self, rows: Rows, part: Ragged) -> None:
         with self._lock:
             self._starts[rows], self._lengths[rows] = part.starts + self._size, part.lengths
             self._pools.append(part.values.copy())

@@ -15,7 +15,7 @@ from barabanov_kernels.cuda.gathering import Gathering
 from barabanov_kernels.cuda.planar_stages import Stage
 from barabanov_kernels.cuda.sharing import Rows
 from barabanov_kernels.errors import BackendUnavailableError
-from barabanov_kernels.ragged import Ragged
+from barabanov_kernels.ragged import Ragged, as_slice_if_unbroken
 from barabanov_kernels.settings import Settings
 from barabanov_kernels.solution import RECORD, Backend, Solution
 
@@ -143,7 +143,7 @@ class _StageRun:
             letters=session.allocate((count + _SPARE_ROWS) * letters, np.int32),
             reals=session.allocate((count + _SPARE_ROWS) * reals, np.float64),
             passed_on=session.allocate(count, np.int64),
-            matrices=session.upload(self.stack[_as_slice_if_unbroken(chunk)]),
+            matrices=session.upload(self.stack[as_slice_if_unbroken(chunk)]),
             directions=session.upload(abi.direction_table(settings.contour_points)),
             counters=session.upload(np.zeros(abi.COUNTERS, np.int64)),
         )
@@ -182,7 +182,7 @@ class _StageRun:
             return Ragged(pool, spans[::2], spans[1::2])
 
         # Whole runs copy fastest. The rows of those passed on are rubbish, until a later launch.
-        gathering, places = self.gathering, _as_slice_if_unbroken(claimed)
+        gathering, places = self.gathering, as_slice_if_unbroken(claimed)
         gathering.records[places] = records
         gathering.contours[places] = contours.reshape(count, width)
         gathering.products.place(places, ragged(letters, product_spans))
@@ -194,8 +194,3 @@ class _StageRun:
             gathering.bodies.place(claimed[done], bodies)
         self.finished.append(count - len(passed))
         return claimed.take(np.sort(passed))
-
-
-def _as_slice_if_unbroken(rows: Rows) -> Rows | slice:
-    """A slice spares a copy."""
-    return slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows

@@ -102,6 +102,6 @@ def to_solution(answers: list[Answer], goal: Goal) -> Solution:
         histories = Ragged.from_rows([answer.history for answer in answers], np.float64)
     if settings.certificate:
         texts = [json.dumps(answer.body, separators=(",", ":")).encode() for answer in answers]
-        bodies = Ragged.from_rows([np.frombuffer(text, np.uint8) for text in texts], np.uint8)
+        bodies = Ragged.from_bytes(texts)
     products = Ragged.from_rows([answer.word for answer in answers], np.int32)
     return Solution(np.array(records, RECORD), products, contours, histories, bodies)

@@ -41,8 +41,10 @@ function refusal(status, body) {
   return new ServiceError(status, message);
 }
 
+/** A null value is left out, and a list repeats its name. */
 function address(path, query) {
-  const given = Object.entries(query).filter(([, value]) => value !== null);
+  const pairs = ([name, value]) => [value ?? []].flat().map((item) => [name, item]);
+  const given = Object.entries(query).flatMap(pairs);
   return given.length ? `${path}?${new URLSearchParams(given)}` : path;
 }
 

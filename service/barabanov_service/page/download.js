@@ -39,7 +39,8 @@ async function receive(response) {
 
 async function download(format, signal) {
   const view = currentView();
-  const query = { ...selection(view), format, contours: byId("with-contours").checked };
+  const omit = byId("with-contours").checked ? null : "contour";
+  const query = { ...selection(view), format, omit };
   const path = `v1/jobs/${view.job}/results`;
   const { file, isWhole } = await request(path, { query, signal, read: receive });
   const words = ["barabanov", view.job, view.status, view.verdict, !isWhole && "partial"];

@@ -14,6 +14,7 @@ function columnsOf(job, results) {
   const names = new Set(results.flatMap((result) => Object.keys(result.parameters)));
   const parameter = (name) => ({
     title: usersText(name),
+    sort: `parameters.${name}`,
     cell: ({ parameters }) => usersText(Object.hasOwn(parameters, name) ? parameters[name] : ""),
   });
   const sortable = (sort, cell) => ({ title: sort, sort, cell });

@@ -9,6 +9,7 @@ import { PAGE_SIZES, changeView, selection } from "./view.js";
 
 // Refreshing a running job's rows takes at most about this share of the time, as sorting is work.
 const REFRESH_SHARE = 0.2;
+const UNSHOWN = ["contour", "history", "certificate"];
 const pager = createPager("results", (page) => changeView({ page }));
 // The newest request for rows.
 let load = null;
@@ -60,7 +61,7 @@ async function fetchRows(own, job, view, query, isNew) {
   byId("table").ariaBusy = String(isNew);
   try {
     const path = `v1/jobs/${job.id}/results`;
-    const page = await request(path, { query: { ...query, contours: false }, signal });
+    const page = await request(path, { query: { ...query, omit: UNSHOWN }, signal });
     const last = lastPage(page.total, view.rows);
     if (view.page > last && !isActive(job)) return changeView({ page: last });
     showProblem(byId("results-problem"));

@@ -14,7 +14,7 @@ const DEFAULTS = {
 };
 const FORMS = {
   job: /^[\w-]+$/,
-  sort: /^[a-z_]+$/,
+  sort: /^[a-z_]+$|^parameters\./,
   order: /^(asc|desc)$/,
   status: /^[a-z]+$/,
   verdict: /^[a-z]+$/,
