@@ -4,7 +4,6 @@ import contextlib
 import gc
 import mmap
 import re
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,14 +53,8 @@ class Rules:
 def prepare(upload: Upload, rules: Rules) -> Iterator[Outline | Block]:
     """Yield the job's outline, then its blocks. Any refusal comes before the first of them."""
     limits = rules.limits
-    try:
-        with _memory_cap(limits.max_parse_bytes), _without_cycle_collection():
-            families, options = _read(upload, rules)
-    except MemoryError:
-        cure = "Send it in parts, or through barabanov.Client."
-        raise limits.refuse(
-            "max_parse_bytes", 413, "parsing ran out of memory", cure=cure
-        ) from None
+    with _without_cycle_collection():
+        families, options = _read(upload, rules)
     _check_shapes(families, limits)
     _check_texts(families)
     backend = rules.hardware.backend if options.backend == "auto" else options.backend
@@ -89,24 +82,6 @@ def _without_cycle_collection() -> Iterator[None]:
         yield
     finally:
         gc.enable()
-
-
-@contextlib.contextmanager
-def _memory_cap(extra: int) -> Iterator[None]:
-    """The last defence against a small file that unfolds into a huge one. Linux only."""
-    if sys.platform != "linux":
-        yield
-        return
-    import resource
-
-    soft, hard = resource.getrlimit(resource.RLIMIT_DATA)
-    cap = int(Path("/proc/self/statm").read_text().split()[5]) * mmap.PAGESIZE + extra
-    if soft == resource.RLIM_INFINITY or cap < soft:
-        resource.setrlimit(resource.RLIMIT_DATA, (cap, hard))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_DATA, (soft, hard))
 
 
 def _read(upload: Upload, rules: Rules) -> tuple[Families, Options]:

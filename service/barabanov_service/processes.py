@@ -5,6 +5,7 @@ server's own objects are pickled over these private pipes; a request travels as 
 """
 
 import contextlib
+import mmap
 import multiprocessing
 import os
 import signal
@@ -13,6 +14,7 @@ import time
 import traceback
 from collections.abc import Callable, Generator, Iterable, Mapping
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from barabanov.errors import BarabanovError
@@ -38,6 +40,10 @@ class CallFailedError(Exception):
 
 class StoppedError(Exception):
     """The caller asked to stop, and the process has been killed."""
+
+
+class MemoryCapError(Exception):
+    """The call took more memory than it may, and the process has been killed."""
 
 
 def _serve(pipe: Connection, environment: Mapping[str, str]) -> None:
@@ -94,6 +100,14 @@ class _Child:
             self.process.start()
         self.idle_since = 0.0
 
+    def private_bytes(self) -> int:
+        """Its resident memory, less mapped files. Only Linux tells."""
+        try:
+            _, resident, mapped, *_ = Path(f"/proc/{self.process.pid}/statm").read_text().split()
+        except OSError:
+            return 0
+        return (int(resident) - int(mapped)) * mmap.PAGESIZE
+
     def cause_of_death(self) -> str:
         self.process.join(1)
         code = self.process.exitcode
@@ -130,14 +144,31 @@ class Pool:
         **kwargs: Arguments.kwargs,
     ) -> Generator[Item, None, None]:
         """Yield what `call` yields in a child. Closing the generator early kills the child."""
+        return self.stream_within(None, should_stop, call, *args, **kwargs)
+
+    def stream_within(
+        self,
+        most_bytes: int | None,
+        should_stop: Callable[[], bool],
+        call: Callable[Arguments, Iterable[Item]],
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Generator[Item, None, None]:
+        """As `stream`, but raises MemoryCapError soon after the child grows by `most_bytes`.
+
+        It is watched from outside: under a resource limit, compiled parsers abort or hang.
+        """
         child = self._take()
         reusable = False
         try:
+            ceiling = most_bytes and child.private_bytes() + most_bytes
             child.pipe.send((call, args, kwargs))
             while True:
                 while not child.pipe.poll(_POLL_SECONDS):
                     if should_stop() or self._closed:
                         raise StoppedError
+                    if ceiling and child.private_bytes() > ceiling:
+                        raise MemoryCapError
                 kind, value = child.pipe.recv()
                 if kind != "item":
                     break

@@ -13,7 +13,7 @@ from barabanov_service.errors import ApiError, StorageError, no_such_job
 from barabanov_service.intake import Rules, Upload, prepare
 from barabanov_service.lanes import NO_GPU, CpuLane, GpuLane, Lane, find_hardware
 from barabanov_service.metrics import Metrics
-from barabanov_service.processes import Pool, ProcessLostError, never
+from barabanov_service.processes import MemoryCapError, Pool, ProcessLostError, never
 from barabanov_service.settings import Settings
 from barabanov_service.store import ACTIVE, Block, JobRow, Outline, Receipt, Store
 
@@ -87,8 +87,11 @@ class Service:
         rules = Rules(self.limits, self.settings.backend, self.main_lane.hardware)
         job_id = ""
         job = None
+        # The last defence against a small file that unfolds into a huge one.
+        most_bytes = self.limits.max_parse_bytes
+        items = self.helpers.stream_within(most_bytes, never, prepare, upload, rules)
         try:
-            with contextlib.closing(self.helpers.stream(never, prepare, upload, rules)) as items:
+            with contextlib.closing(items):
                 for item in items:
                     if isinstance(item, Outline):
                         self.store.require_queue_room(owner, item.total)
@@ -96,6 +99,10 @@ class Service:
                     elif isinstance(item, Block):
                         self.store.add_input(job_id, item)
             job = self.store.accept(job_id, receipt, flush=not upload.transient)
+        except MemoryCapError:
+            finding = "reading the request took too much memory"
+            cure = "Send it in parts, or through barabanov.Client."
+            raise self.limits.refuse("max_parse_bytes", 413, finding, cure=cure) from None
         except ProcessLostError as error:
             message = f"the process reading the request was lost: {error}; try again"
             raise ApiError(503, "unavailable", message) from None

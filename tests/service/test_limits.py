@@ -12,11 +12,6 @@ import numpy as np
 import pytest
 
 import barabanov
-from barabanov_service.compute import Hardware
-from barabanov_service.errors import ApiError
-from barabanov_service.intake import Rules, Upload, prepare
-from barabanov_service.processes import Pool, never
-from barabanov_service.settings import Limits
 from live_server import clean_environment, live_server, wait_until
 from service_faults import QUICK, SHEARS, assert_same, environment, gauss, refusal, sleeping
 
@@ -102,14 +97,15 @@ def test_each_limit_is_named(http, limit, status, families, options):
     assert limit in error["message"]
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="the cap is a Linux resource limit")
-def test_parsing_is_stopped_at_its_memory_cap():
-    body = b'{"families": [[' + b"[[[]]]," * 1_000_000 + b"[]]]}"
-    rules = Rules(Limits(max_parse_bytes=80_000_000), "auto", Hardware("cpu", [], {}))
-    pool = Pool({}, spawn=True)
-    with pytest.raises(ApiError, match="max_parse_bytes"):
-        list(pool.stream(never, prepare, Upload(body, True, None, {}, {}, False), rules))
-    pool.close()
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells a process's memory")
+def test_parsing_is_stopped_at_its_memory_cap(tmp_path):
+    # Each would unfold into a gigabyte of lists.
+    request = b'{"families": [[' + b"[[[[[[[[]]]]]]]]," * 1_500_000 + b"[]]]}"
+    with live_server(tmp_path, "--max-parse-bytes", 30_000_000) as server, server.http() as http:
+        for body, query in ((request, ""), (request.replace(b"families", b"A"), "filename=a.json")):
+            answer = http.post(f"/v1/jobs?{query}", content=body)
+            assert refusal(answer, 413)["limit"] == "max_parse_bytes"
+        assert http.post("/v1/solve", json={"families": [SHEARS]}).status_code == 200
 
 
 def test_a_declared_length_is_refused_unread(server):
