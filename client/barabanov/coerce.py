@@ -64,9 +64,14 @@ def from_family_list(items: Iterable[Any], *, text_entries: bool = False) -> Fam
         if set(map(type, block)) == {list}:
             families = block
             labels.ids.extend(range(first, first + len(block)))
+        elif ids := _plain_ids(block):
+            families = [item["matrices"] for item in block]
+            labels.extend(ids)
         else:
             families = [_without_labels(item, labels) for item in block]
-        part = _from_plain_lists(families) if len(block) > 8 else None
+        part = (
+            (_from_plain_lists(families) or _from_like_arrays(families)) if len(block) > 8 else None
+        )
         if part is None:
             arrays = [
                 _family_array(family, position, labels.ids[position], text_entries)
@@ -75,6 +80,17 @@ def from_family_list(items: Iterable[Any], *, text_entries: bool = False) -> Fam
             part = Families.from_arrays(arrays)
         parts.append(part)
     return Families.concatenate(parts, labels.finish()).check_finite()
+
+
+def _plain_ids(block: list[Any]) -> list[str | int] | None:
+    """The ids, if every family is a sound id and its matrices, and nothing more."""
+    if not all(type(item) is dict and len(item) == 2 and "matrices" in item for item in block):
+        return None
+    ids: list[Any] = [item.get("id") for item in block]
+    kinds = set(map(type, ids))
+    if kinds == {str}:
+        return None if _SURROGATE.search("".join(ids)) else ids
+    return ids if kinds == {int} and max(map(int.bit_length, ids)) < 64 else None
 
 
 def _without_labels(item: Any, labels: LabelCollector) -> Any:
@@ -109,6 +125,22 @@ def _from_plain_lists(families: list[Any]) -> Families | None:
         return Families(np.array(level, np.float64), counts, sizes, Labels(len(counts)))
     except OverflowError:
         return None
+
+
+def _from_like_arrays(families: list[Any]) -> Families | None:
+    """Stack numeric arrays of one shape, each a family or one of a family's matrices."""
+    arrays = families
+    if set(map(type, families)) <= {list, tuple} and len(set(map(len, families))) == 1:
+        arrays = list(chain.from_iterable(families))
+    if set(map(type, arrays)) != {np.ndarray}:
+        return None
+    if len({(array.shape, array.dtype) for array in arrays}) > 1:
+        return None
+    first = arrays[0] if arrays is families else arrays[0][None]
+    if _sound_array(first) is None:
+        return None
+    stack = _as_float64(np.concatenate(arrays))
+    return Families.from_stack(stack.reshape(len(families), -1, *first.shape[1:]))
 
 
 def _from_array(array: NDArray[Any]) -> Families:

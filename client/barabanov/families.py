@@ -99,10 +99,11 @@ class Families:
         return type(self)(values, self.counts[rows], self.sizes[rows], labels)
 
     def groups(self) -> Iterator[tuple[NDArray[np.intp], NDArray[np.float64]]]:
-        """The positions and the `(n, r, m, m)` array of each shape present."""
-        shapes, group_of = np.unique(np.c_[self.counts, self.sizes], axis=0, return_inverse=True)
-        for group, (count, size) in enumerate(shapes):
-            positions = np.flatnonzero(group_of.ravel() == group)
+        """The positions and the `(n, r, m, m)` array of each shape in a batch of one or more."""
+        order = np.lexsort((self.sizes, self.counts))
+        changes = np.diff(self.counts[order]) | np.diff(self.sizes[order])
+        for positions in np.split(order, np.flatnonzero(changes) + 1):
+            count, size = self.counts[positions[0]], self.sizes[positions[0]]
             yield positions, self._rows().take(positions).flat().reshape(-1, count, size, size)
 
     def check_finite(self) -> Self:

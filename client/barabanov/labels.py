@@ -88,6 +88,12 @@ class LabelCollector:
             positions.append(position)
             texts.append(text)
 
+    def extend(self, labels: list[str | int]) -> None:
+        """Families without parameters."""
+        first = len(self.ids)
+        self.ids += labels
+        self._named |= labels != list(range(first, len(self.ids)))
+
     def finish(self) -> Labels:
         count = len(self.ids)
         given = sum(len(texts) for _, texts in self._parameters.values())
@@ -101,7 +107,13 @@ class LabelCollector:
         for name, (positions, texts) in self._parameters.items():
             columns[name] = np.full(count, "", object)
             columns[name][positions] = np.array(texts, object)
-        return Labels(count, np.array(self.ids, object) if self._named else None, columns)
+        return Labels(count, id_column(self.ids) if self._named else None, columns)
+
+
+def id_column(ids: Sequence[Any]) -> NDArray[Any]:
+    """int64 if that holds every id, else objects."""
+    fits = set(map(type, ids)) == {int} and max(map(int.bit_length, ids)) < 64
+    return np.array(ids, np.int64 if fits else object)
 
 
 def _parameter_number(text: str) -> float:

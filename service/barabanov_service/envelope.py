@@ -7,14 +7,17 @@ where each family lies, checking depth and count, and they are then parsed a bat
 import contextlib
 import json
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic_core import from_json
 
 from barabanov.coerce import from_family_list
 from barabanov.errors import InputError
 from barabanov.families import Families, name_family
+from barabanov.formats.json_stack import read_stack
 from barabanov.sizing import cut
 from barabanov_service.batches import join
 from barabanov_service.errors import ApiError, bad_request
@@ -28,11 +31,9 @@ _BATCH_FAMILIES = 2000
 _OUTSIDE_BYTES = 1 << 20
 _OUTSIDE_MARKS = 1000
 
-_IS_MARK = np.zeros(256, bool)
-_IS_MARK[list(b'[]{},"')] = True
-_DEPTH_STEP = np.zeros(256, np.int8)
-_DEPTH_STEP[list(b"[{")] = 1
-_DEPTH_STEP[list(b"]}")] = -1
+# Tables for bytes.translate, which looks bytes up several times faster than NumPy does.
+_IS_MARK = bytes(byte in b'[]{},"' for byte in range(256))
+_DEPTH_STEP = bytes(((byte in b"[{") - (byte in b"]}")) % 256 for byte in range(256))
 
 
 class Envelope(NamedTuple):
@@ -84,14 +85,17 @@ def _scan(data: Any, limits: Limits, check_count: Callable[[int], None]) -> Iter
     """The places of the brackets and commas of the second level."""
     depth = quotes = found = start = 0
     while start < len(data):
-        # Blank out escapes, so that every quote left opens or closes a string.
-        block = data[start : start + _SCAN_BYTES].replace(b"\\\\", b"__").replace(b'\\"', b"__")
-        symbols = np.frombuffer(block, np.uint8)
-        places = np.flatnonzero(_IS_MARK[symbols])
-        is_quote = symbols[places] == ord('"')
-        places = places[((quotes + np.cumsum(is_quote)) % 2 == 0) & ~is_quote]
-        quotes += int(is_quote.sum())
-        steps = _DEPTH_STEP[symbols[places]]
+        block = data[start : start + _SCAN_BYTES]
+        if b"\\" in block:  # blank out escapes, so that every quote left opens or closes a string
+            block = block.replace(b"\\\\", b"__").replace(b'\\"', b"__")
+        places = np.flatnonzero(np.frombuffer(block.translate(_IS_MARK), bool))
+        marks = np.frombuffer(block, np.uint8)[places].tobytes()
+        steps = np.frombuffer(marks.translate(_DEPTH_STEP), np.int8)
+        if quotes % 2 or b'"' in marks:
+            is_quote = np.frombuffer(marks, np.uint8) == ord('"')
+            outside = (np.logical_xor.accumulate(is_quote) == quotes % 2) & ~is_quote
+            places, steps = places[outside], steps[outside]
+            quotes += marks.count(b'"')
         depths = depth + np.cumsum(steps)
         depth += int(steps.sum())
         if depths.max(initial=0) > limits.max_nesting:
@@ -161,11 +165,7 @@ def read_families(data: Any, edges: NDArray[np.int64], limits: Limits) -> Famili
             if marks > limits.max_entries + limits.max_parameters + 2:
                 finding = f"family {rows.start} has about {marks:,} entries"
                 raise limits.refuse("max_entries", 422, finding, family=rows.start)
-        # Not pydantic's faster parser: at the memory cap that aborts, where this one raises.
-        items = _loads(data, [(start, stop)], [b"[", b"]"])
-        if not items:
-            raise InputError(f"family {rows.start} is missing: there is a stray comma", rows.start)
-        parts.append(_batch(items, rows.start))
+        parts.append(_read_batch(data, start, stop, rows.start))
         names.update(parts[-1].labels.parameters)
         check_parameters(len(names), len(lengths), limits)
     return join(parts)
@@ -179,8 +179,17 @@ def check_parameters(columns: int, families: int, limits: Limits) -> None:
         raise limits.refuse("max_request_bytes", 413, finding)
 
 
-def _batch(items: list[Any], first: int) -> Families:
-    """The families whose positions start at `first`."""
+def _read_batch(data: Any, start: int, stop: int, first: int) -> Families:
+    """The families in `data[start:stop]`, whose positions start at `first`."""
+    text = data[start:stop]
+    if (stack := read_stack(text)) is not None:
+        return Families.from_stack(stack)
+    try:
+        items = from_json(b"[%s]" % text, cache_strings="keys")
+    except ValueError:  # the slower parser gives the place in the request
+        items = _loads(data, [(start, stop)], [b"[", b"]"])
+    if not items:
+        raise InputError(f"family {first} is missing: there is a stray comma", first)
     if set(map(type, items)) == {list}:
         with contextlib.suppress(InputError):  # reported below, with its place in the request
             return from_family_list(items)
@@ -190,7 +199,7 @@ def _batch(items: list[Any], first: int) -> Families:
         if item.get("id") is None:
             item["id"] = position
     try:
-        return from_family_list(named)
+        families = from_family_list(named)
     except InputError as error:
         if error.family is None:
             raise
@@ -201,3 +210,5 @@ def _batch(items: list[Any], first: int) -> Families:
         else:
             message = name_family(position) + message.removeprefix(name_family(error.family))
         raise InputError(message, position, error.matrix) from None
+    # Ids that happen to be the positions in this batch must not pass for none at all.
+    return replace(families, labels=families.labels.take(slice(None)))

@@ -30,7 +30,8 @@ def random_request(rng):
         matrices = [[[rng.randint(-9, 9) / 2] * size] * size] * rng.randint(1, 2)
         label = "".join(rng.choices('\\\\"[]{},é ', k=rng.randint(0, 6)))
         named = {"id": label, "matrices": matrices, "parameters": {label: label}}
-        return rng.choice([matrices, matrices, named, {"matrices": matrices}])
+        numbered = {"id": rng.randint(0, 1), "matrices": matrices}
+        return rng.choice([matrices, matrices, named, numbered, numbered, {"matrices": matrices}])
 
     entries = [("families", [family() for _ in range(rng.randint(0, 6))]), ("options", {"tol": 1})]
     rng.shuffle(entries)

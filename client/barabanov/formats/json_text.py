@@ -7,11 +7,14 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic_core import from_json
 
 from barabanov.errors import InputError
 from barabanov.formats.decode import place
 from barabanov.formats.document import Steps
+from barabanov.formats.json_stack import read_stack
 
 _PIECE_BYTES = 1 << 15
 _LIST_START = re.compile(rb'\s*(\{\s*"(?:families|results)"\s*:\s*)?\[')
@@ -72,6 +75,27 @@ def iter_long_list(data: bytes) -> Iterator[Any] | None:
         yield from next(iter(rest.values())) if opening[1] else rest
 
     return items(first)
+
+
+def read_long_stack(data: bytes) -> NDArray[np.float64] | None:
+    """A long list of families that have one shape and no labels; None for any other document."""
+    opening = _LIST_START.match(data)
+    if opening is None or len(data) < _PIECE_BYTES or b"results" in opening[0]:
+        return None
+    end = data.rfind(b"]")
+    if data[end + 1 :].strip(b" \t\r\n") != (b"}" if opening[1] else b""):
+        return None
+    stacks: list[NDArray[np.float64]] = []
+    start = opening.end()
+    while start <= end:
+        cut = _ITEM_END.search(data, start + 8 * _PIECE_BYTES, end)
+        stop = cut.end() - 1 if cut else end
+        stack = read_stack(data[start:stop])
+        if stack is None or (stacks and stack.shape[1:] != stacks[0].shape[1:]):
+            return None
+        stacks.append(stack)
+        start = stop + 1
+    return np.concatenate(stacks)
 
 
 def locate(data: bytes, steps: Steps) -> str:

@@ -150,6 +150,8 @@ def _read_json(data: bytes, options: ReadOptions) -> Families:
         lines = json_text.iter_lines(data)
         return document.from_lines(lines, lambda steps: json_text.locate_in_lines(data, steps))
     plain = options.variable is None and options.layout != "last"
+    if plain and (stack := json_text.read_long_stack(data)) is not None:
+        return Families.from_stack(stack)
     if plain and (items := json_text.iter_long_list(data)) is not None:
         return document.from_items(
             items, lambda steps: json_text.locate(data, ["families", *steps])

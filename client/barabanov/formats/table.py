@@ -25,7 +25,7 @@ from barabanov.formats.table_header import (
 )
 from barabanov.formats.table_numbers import NumberReader
 from barabanov.formats.table_rows import is_number, iter_blocks
-from barabanov.labels import Labels
+from barabanov.labels import Labels, id_column
 
 _UNIT = re.compile(r"[-–]?|[\[(](?:[-–1]?|(?:1/)?[^\W\d].*)[\])]")
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum):?")
@@ -83,8 +83,7 @@ def id_of(text: str) -> str | int:
 
 
 def _id_column(texts: Sequence[str]) -> NDArray[Any]:
-    ids = [id_of(text) if text else position for position, text in enumerate(texts)]
-    return np.array(ids, object if str in map(type, ids) else np.int64)
+    return id_column([id_of(text) if text else position for position, text in enumerate(texts)])
 
 
 def _is_units(cells: list[str]) -> bool:
