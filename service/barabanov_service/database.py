@@ -16,6 +16,7 @@ _APPLICATION_ID = int.from_bytes(b"Bara")
 _BUSY_SECONDS = 30
 _CHECKPOINT_SECONDS = 0.2
 _LONG_LOG_PAGES = 8192
+_SMALL_WRITE_BYTES = 1 << 17
 _DISK_ERRORS = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN)
 # `data` is in the format of barabanov.wire, and holds the families from `start` up to `stop`.
 # Blobs come last, so that reading the other columns never walks their pages.
@@ -79,6 +80,8 @@ class Database:
         self._writing = threading.Lock()
         # Held while waiting for `_writing`, so that a busy writer cannot take every turn.
         self._next_in_line = threading.Lock()
+        # Large writes queue here first, so a small one waits behind one of them at the most.
+        self._bulk_turn = threading.Lock()
         self._written = threading.Event()
         self._closed = threading.Event()
         self._local = threading.local()
@@ -131,11 +134,17 @@ class Database:
                 self._written.clear()
                 with contextlib.suppress(sqlite3.OperationalError):  # the writer meets it too
                     _, pages, _ = db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchone()
-                    if pages > _LONG_LOG_PAGES:  # the log starts over only once all is copied
-                        with self._next_in_line, self._writing:
-                            db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+                    if pages > _LONG_LOG_PAGES:
+                        self._catch_up(db)
                 if self._closed.is_set():
                     return
+
+    def _catch_up(self, db: sqlite3.Connection) -> None:
+        """The log starts over only once all of it is copied. Small writes wait just for the end."""
+        with self._bulk_turn:
+            db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+            with self._next_in_line, self._writing:
+                db.execute("PRAGMA wal_checkpoint(PASSIVE)")
 
     def close(self) -> None:
         self._closed.set()
@@ -171,6 +180,14 @@ class Database:
             self.writes += 1
             self._writing.release()
             self._written.set()
+
+    @contextlib.contextmanager
+    def write_blob(self, size: int) -> Iterator[sqlite3.Connection]:
+        """A transaction that adds `size` bytes, if the disk has room for them."""
+        self.disk.require_room(size)
+        turn = self._bulk_turn if size > _SMALL_WRITE_BYTES else contextlib.nullcontext()
+        with turn, self.write() as db:
+            yield db
 
     def shrink(self) -> None:
         """Hand the log and the freed pages back to the disk, unless a reader is using them."""

@@ -49,6 +49,10 @@ class Dispatcher:
     def is_alive(self) -> bool:
         return self._thread.is_alive()
 
+    @property
+    def is_idle(self) -> bool:
+        return not self._plans
+
     def add(self, job: JobRow) -> None:
         plan = Plan(job, self._store.missing(job), self._lane_for(job))
         with self._changed:

@@ -17,6 +17,7 @@ from barabanov_service.store import Piece
 log = logging.getLogger(__name__)
 
 NO_GPU = {"CUDA_VISIBLE_DEVICES": ""}
+_WORKER_NICENESS = 5
 
 
 class Lane(Protocol):
@@ -58,7 +59,8 @@ class CpuLane:
         if backend == "cuda":
             backend = "numpy" if "cpu" in found.unavailable else "cpu"
         self.hardware = Hardware(backend, [], found.unavailable)
-        self._pool = Pool(NO_GPU)
+        # Workers fill every core, and must give way to the processes that answer requests.
+        self._pool = Pool(NO_GPU, niceness=_WORKER_NICENESS)
 
     def run(self, task: Task, should_stop: Callable[[], bool]) -> list[Piece]:
         if task.options.backend == "auto":  # spare each new process the search for a GPU

@@ -46,8 +46,10 @@ class MemoryCapError(Exception):
     """The call took more memory than it may, and the process has been killed."""
 
 
-def _serve(pipe: Connection, environment: Mapping[str, str]) -> None:
+def _serve(pipe: Connection, environment: Mapping[str, str], niceness: int) -> None:
     os.environ.update(environment)
+    if hasattr(os, "nice"):
+        os.nice(niceness)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches us too, but the server decides
     threading.Thread(target=_follow_parent, daemon=True).start()
     with contextlib.suppress(EOFError, OSError):  # the server has gone
@@ -90,12 +92,13 @@ def start_fork_server() -> None:
 
 
 class _Child:
-    def __init__(self, spawn: bool, environment: Mapping[str, str]) -> None:
+    def __init__(self, spawn: bool, environment: Mapping[str, str], niceness: int) -> None:
         context: Any = multiprocessing.get_context("spawn" if spawn else "forkserver")
         if not spawn:
             start_fork_server()
         self.pipe, far_end = context.Pipe()
-        self.process = context.Process(target=_serve, args=(far_end, environment), daemon=True)
+        arguments = far_end, environment, niceness
+        self.process = context.Process(target=_serve, args=arguments, daemon=True)
         with far_end:
             self.process.start()
         self.idle_since = 0.0
@@ -129,7 +132,10 @@ class _Child:
 class Pool:
     """Starts a process whenever none is idle; callers bound how many run at once."""
 
-    def __init__(self, environment: Mapping[str, str], *, spawn: bool = False) -> None:
+    def __init__(
+        self, environment: Mapping[str, str], *, spawn: bool = False, niceness: int = 0
+    ) -> None:
+        self._niceness = niceness
         self._environment = environment
         self._spawn = spawn or not _CAN_FORK
         self._idle: list[_Child] = []
@@ -189,7 +195,7 @@ class Pool:
                     return child
                 child.kill()
         try:
-            return _Child(self._spawn, self._environment)
+            return _Child(self._spawn, self._environment, self._niceness)
         except (EOFError, OSError) as error:
             raise ProcessLostError(f"it could not be started: {error!r}") from None
 

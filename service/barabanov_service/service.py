@@ -42,6 +42,7 @@ class Service:
             self.main_lane = GpuLane(found)
         self.dispatcher = Dispatcher(self.store, self.metrics, self._lane_for, self._cpu)
         self._closing = threading.Event()
+        self._may_shrink = False
         self._janitor = threading.Thread(target=self._keep_house, name="janitor", daemon=True)
 
     def _lane_for(self, job: JobRow) -> Lane:
@@ -148,9 +149,10 @@ class Service:
         if self.settings.keep_hours:
             for job_id in self.store.expire(time.time() - 3600 * self.settings.keep_hours):
                 log.info("job %s has expired", job_id)
-        purged = False
         while self.store.purge_some() and not self._closing.wait(0.001):  # let other writers in
-            purged = True
-        if purged:
+            self._may_shrink = True
+        # Shrinking holds up every writer, so it waits for a lull unless the space is needed.
+        if self._may_shrink and (self.dispatcher.is_idle or self.not_ready()):
+            self._may_shrink = False
             self.database.shrink()
         self.database.disk.fill_reserve()

@@ -181,8 +181,7 @@ class Store:
         return job_id
 
     def add_input(self, job_id: str, block: Block) -> None:
-        self.database.disk.require_room(len(block.data))
-        with self.database.write() as db:
+        with self.database.write_blob(len(block.data)) as db:
             db.execute("INSERT INTO inputs VALUES (?, ?, ?, ?)", (job_id, *block))
 
     def accept(self, job_id: str, receipt: Receipt | None, *, flush: bool) -> JobRow:
@@ -211,8 +210,7 @@ class Store:
     def add_results(self, job_id: str, piece: Piece) -> str | None:
         """Gives the job's state, or None if it had ended."""
         size = len(piece.data)
-        self.database.disk.require_room(size)
-        with self.database.write() as db:
+        with self.database.write_blob(size) as db:
             job = find_job(db, job_id)
             if job is None or job.state not in ACTIVE:
                 return None
