@@ -1,6 +1,8 @@
 """Budgets, thresholds, histories and batches beyond 2x2."""
 
+import itertools
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ import pytest
 import barabanov
 from barabanov.options import Options, engine_settings
 from barabanov_kernels import polytope
-from barabanov_kernels.polytope import batch
+from barabanov_kernels.polytope import batch, first_pass, goal, search
 
 RNG = np.random.default_rng(0)
 SMALL = RNG.standard_normal((40, 2, 3, 3))
@@ -70,6 +72,18 @@ def test_a_time_limit_leaves_true_bounds_and_a_contour(seconds, backend):
     assert result.contour.shape == (435, 4, 2)
     assert result.residual > 1e-3
     assert barabanov.verify(result).ok
+
+
+def test_a_first_polytope_that_never_closes_leaves_time_for_the_ellipsoid(monkeypatch):
+    ticks = itertools.count(step=0.002)
+    for module in (goal, first_pass, polytope.family):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=ticks.__next__))
+    monkeypatch.setattr(search, "FIRST_WORK", np.inf)
+    # Unipotent but for rounding, in a skewed basis: the radius is 1 to four digits.
+    rng = np.random.default_rng(0)
+    basis = rng.standard_normal((3, 3))
+    upper = np.eye(3) + np.triu(rng.standard_normal((2, 3, 3)), 1)
+    assert solve(basis @ upper @ np.linalg.inv(basis), time_limit=2)[0].rho_plus < 1.01
 
 
 def test_ctrl_c_ends_the_families_under_way(monkeypatch):

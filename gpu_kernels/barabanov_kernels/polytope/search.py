@@ -1,7 +1,7 @@
 """The methods that work on a block, and how they share its time.
 
 Each is a generator that yields the work it did. Shares are by counted work, never by the clock,
-so a result depends on the machine's speed only if its time runs out.
+so a result depends on the machine's speed only if its time runs short.
 """
 
 from collections.abc import Iterator
@@ -21,6 +21,7 @@ from barabanov_kernels.solution import Reason
 _TURN = 20_000_000
 # A polytope's hints may hold this many weights: a few hundred megabytes.
 _MOST_WEIGHTS = 8_000_000
+_TIME_KEPT = 0.7
 _CONTOUR_WORK = 1_500_000_000
 
 
@@ -42,9 +43,11 @@ class Search:
             return
         if block.nonnegative or fresh:
             allowed = FIRST_WORK * (2 if block.nonnegative else 1)
+            # Under a short time limit, the ellipsoid and the tree must still get their turn.
+            late = block.expired.earlier(_TIME_KEPT * block.goal.seconds)
             for work in self._target(transposed=True, seeds=(SMALL_SEED,)):
                 yield work
-                if (allowed := allowed - work) <= 0:
+                if (allowed := allowed - work) <= 0 or late():
                     break
             self._at_rounding_level = False
         yield from self._round_the_ball()
