@@ -1,5 +1,7 @@
 """Contours are judged by Barabanov's identity, evaluated here from their points alone."""
 
+from decimal import Decimal, localcontext
+
 import numpy as np
 import pytest
 
@@ -67,3 +69,38 @@ def test_no_contour_when_unwanted_reducible_or_decided(backend):
     for family, options in cases:
         result = barabanov.solve(family["matrices"], backend=backend, tol=1e-3, **options)[0]
         assert (result.contour, result.residual) == (None, None)
+
+
+def barabanov_norm(family, x):
+    """The largest |l P x| / rho^n over short products, for the left eigenvector l of matrix 0."""
+    a, b, c, d = family[0].flat
+    trace, root = a + d, ((a - d) ** 2 + 4 * b * c).sqrt()
+    value = (trace + root.copy_sign(trace)) / 2
+    rows = np.array([[c, value - a]])
+    for _ in range(7):
+        rows = np.concatenate([rows @ matrix / abs(value) for matrix in family])
+    return abs(rows @ x.T).max(0)
+
+
+@pytest.mark.parametrize("method", ["lr", "mr", "auto"])
+@pytest.mark.parametrize("pattern", ["upper", "lower", "diagonal", "hidden"])
+def test_a_needle_for_a_ball(backend, method, pattern):
+    if backend == "numpy":
+        pytest.skip("numpy has no basis for needles")
+    rng = np.random.default_rng(5)
+    corners = {"lower": [[0, 0], [1, 0]], "diagonal": [[0, 0], [0, 0]]}.get(
+        pattern, [[0, 1], [0, 0]]
+    )
+    families = rng.uniform(-0.3, 0.3, (6, 2, 2, 2)) * (np.eye(2) + corners)
+    families[::2, 0, 0, 0] = families[1::2, 0, 1, 1] = 1
+    noise = np.logspace(-8, -12 if pattern == "hidden" else -24, 6)
+    families += noise[:, None, None, None] * rng.standard_normal(families.shape)
+    if pattern == "hidden":
+        families = [[0.6, -0.8], [0.8, 0.6]] @ families @ [[0.6, 0.8], [-0.8, 0.6]]
+    results = barabanov.solve(families, backend=backend, method=method, tol=1e-3, contour_points=8)
+    exact = np.vectorize(Decimal)
+    for family, result in zip(families, results, strict=True):
+        assert result.residual <= 1e-3
+        with localcontext(prec=100):
+            norms = barabanov_norm(exact(family), exact(result.contour))
+        assert max(norms) / min(norms) < 1.005

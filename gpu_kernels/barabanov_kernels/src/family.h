@@ -51,6 +51,9 @@ INLINE bool decided(const Family& f) {
 }
 INLINE bool settled(const Family& f) { return converged(f) || decided(f); }
 
+// The lower bound in the frame's units, kept far enough from 0 to divide by.
+INLINE double floored_lower(const Family& f) { return larger(f.lower * f.frame.gain, 0x1p-20 * f.frame.largest); }
+
 // Any upper bound below this settles the family.
 INLINE double upper_goal(const Family& f) { return larger(f.lower + tolerance(f), f.threshold); }
 

@@ -4,6 +4,7 @@
 
 // Covers underflow in the scaled input and in the products below, magnified by 1 / (p t) <= 2^300.
 constexpr double kFrameUnderflow = 0x1p-600;
+constexpr double kNeedleWidth = 1e-3;  // over its length
 
 INLINE void use_own_basis(Family& f) {
     double largest = 0;
@@ -13,7 +14,8 @@ INLINE void use_own_basis(Family& f) {
 
 // Takes `first` as the first basis vector and (0, t) as the second. The off-diagonal entries of
 // matrix `model` come out equal in size or, if it is negative, those of the whole family.
-OUTLINE void change_basis(Family& f, Point first, int model) {
+// With a `corner_size`, the lower left entries instead add up to that.
+OUTLINE void change_basis(Family& f, Point first, int model, double corner_size = 0) {
     const int shift = max_norm(first) > 0 ? -exponent_of(max_norm(first)) : 0;
     const double x = shifted(first.x, shift), q = shifted(first.y, shift);
     const double p = fabs(x) >= 0x1p-100 ? x : 0x1p-100;
@@ -32,7 +34,8 @@ OUTLINE void change_basis(Family& f, Point first, int model) {
         if (model < 0 || model == i) upper_right += fabs(changed[i].b), lower_left += fabs(changed[i].c) + error;
     }
 
-    const double t = clamp(sqrt(lower_left / upper_right), 0x1p-200, 0x1p200);
+    const double wanted = corner_size ? lower_left / corner_size : sqrt(lower_left / upper_right);
+    const double t = clamp(wanted, 0x1p-200, 0x1p200);
     double largest = 0;
     for (int i = 0; i < f.count; ++i) {
         changed[i].b *= t, changed[i].c /= t;
@@ -54,6 +57,24 @@ BULKY void use_round_basis(Family& f) {
         first.x += 2 * m.b * m.b, first.y += m.b * (m.d - m.a);
     }
     change_basis(f, first.x > 0 ? first : Point{1, 0}, -1);
+}
+
+// If every matrix nearly keeps the slower eigenvector of the fastest one, the Barabanov ball is a
+// needle along it, which rounding would blur. This basis makes it round. Otherwise, as use_round_basis.
+OUTLINE void use_contour_basis(Family& f) {
+    const Matrix fastest = f.matrices[f.word[0]];
+    const double split = discriminant(fastest).value;
+    Point slow = eigenvector(fastest, -copysign(sqrt(larger(split, 0.0)), fastest.a + fastest.d));
+    if (f.word_length > 1 || !(split > 0 && sum_norm(slow) > kRootOfUnderflow)) return use_round_basis(f);
+    slow = (1 / sum_norm(slow)) * slow;
+    double width = 0;
+    ROLLED for (int i = 0; i < f.count; ++i) width = larger(fabs(cross(slow, f.matrices[i] * slow)) / f.lower, width);
+    if (!(width < kNeedleWidth)) return use_round_basis(f);
+    // The second basis vector is vertical, and must not lie along the needle too.
+    if (fabs(slow.x) < width) slow.x = width;
+    change_basis(f, slow, -1, f.lower);
+    const bool sound = f.frame.largest < 16 * f.lower * f.frame.gain && f.frame.error < 1e-9;
+    if (!sound) use_round_basis(f);
 }
 
 // The frame's Euclidean norm bounds the radius. An entrywise error e moves a norm by at most 2e.

@@ -38,7 +38,7 @@ INLINE bool start_as_hull(Family& f, Polygon& polygon, Points for_points) {
 // With `keep_unfinished`, the last norm is offered whatever its residual.
 OUTLINE void step_to_contour(Family& f, Polygon& polygon, int64 work, bool keep_unfinished) {
     const int64 work_limit = f.work + work;
-    const double lower = larger(f.lower * f.frame.gain, 0x1p-20 * f.frame.largest);
+    const double lower = floored_lower(f);
     Point* corners = spare_points(f, polygon);
     for (;;) {
         const double stretch = stretch_above(polygon, f.frame, f.count);

@@ -32,7 +32,7 @@ struct Growth {
 };
 
 INLINE void aim(Growth& growth, const Family& f, Purpose purpose) {
-    const double lower = larger(f.lower * f.frame.gain, 0x1p-20 * f.frame.largest);
+    const double lower = floored_lower(f);
     double gap = upper_goal(f) * f.frame.gain - lower;
     if (purpose.contour) gap = smaller(gap, contour_gap(f) * lower);
     gap = clamp(gap, purpose.least_gap * lower, 0x1p20 * lower);
@@ -45,7 +45,7 @@ INLINE void aim(Growth& growth, const Family& f, Purpose purpose) {
 INLINE void plant(Growth& growth, const Family& f, double width) {
     const Matrix* matrices = f.frame.matrices;
     const int length = f.word_length;
-    const double shrink = 1 / larger(f.lower * f.frame.gain, 0x1p-20 * f.frame.largest);
+    const double shrink = 1 / floored_lower(f);
     Matrix product = shrink * matrices[f.word[0]];
     ROLLED for (int k = 1; k < length; ++k) product = (shrink * matrices[f.word[k]]) * product;
     const double split = (product.a - product.d) * (product.a - product.d) + 4 * product.b * product.c;

@@ -57,7 +57,10 @@ INLINE void solve_by_polytope(Family& f) {
         stretch = run_polygon(f, growth, {gap, false, true}, 4);
 
     if (lacks_contour(f) && !f.passed_on && growth.polygon.size && !offer_orbit_contour(f, growth, stretch)) {
-        if (converged(f) && !stopped(f)) stretch = run_polygon(f, growth, {f.batch->residual_goal / 100, true, false}, 1);
+        if (converged(f) && !stopped(f)) {
+            use_contour_basis(f);
+            stretch = run_polygon(f, growth, {f.batch->residual_goal / 100, true, false}, 1);
+        }
         if (!f.passed_on && growth.polygon.size && !offer_orbit_contour(f, growth, stretch))
             step_to_contour(f, growth.polygon, f.batch->polygon_work / 4, true);
     }

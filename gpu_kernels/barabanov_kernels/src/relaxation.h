@@ -251,7 +251,9 @@ INLINE void solve_by_relaxation(Family& f, char* fast_memory, int64 fast_bytes) 
     const GridMemory memory = {fast_memory, fast_bytes, past_polygon(f)};
     once([&] {
         f.reason = kNoReason;
-        f.batch->fixed_nodes ? use_own_basis(f) : use_round_basis(f);
+        if (f.batch->fixed_nodes) use_own_basis(f);
+        else if (lacks_contour(f)) use_contour_basis(f);
+        else use_round_basis(f);
     });
     if (f.batch->fixed_nodes) return relax_on_fixed_grid(f, memory);
     if (!has_room_for_grid(f, kFirstNodes)) return;
