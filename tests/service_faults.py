@@ -1,5 +1,6 @@
 """Families that misbehave on a server started with `environment`, and checks that tests share."""
 
+import contextlib
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,6 +45,17 @@ def calls(server):
 def sleepers(server, skip=0):
     """The living workers that have met a sleeping family since call number `skip`."""
     return [call for call in calls(server)[skip:] if call.sleeps and call.is_alive]
+
+
+@contextlib.contextmanager
+def held(server):
+    """No sleeping family wakes meanwhile, however slowly the test runs."""
+    hold = server.data.parent / "hold"
+    hold.touch()
+    try:
+        yield
+    finally:
+        hold.unlink()
 
 
 def gauss(count, seed=0):

@@ -209,12 +209,12 @@ def test_a_launch_that_is_late_from_the_start_still_makes_progress(plug_in):
     assert solve_and_compare(GAUSS[:10]).backend == "cuda"
 
 
-def test_an_interrupt_stops_the_launches_and_frees_the_gpu(plug_in):
-    interrupted = threading.Event()
+def test_an_interrupt_stops_the_launches_and_frees_the_gpu(plug_in, monkeypatch):
+    interrupted, stop = threading.Event(), sharing._Queue.stop
+    monkeypatch.setattr(sharing._Queue, "stop", lambda queue: (stop(queue), interrupted.set()))
 
     def interrupt(completed):
         if completed:
-            threading.Timer(0.2, interrupted.set).start()
             raise KeyboardInterrupt
 
     def hold_the_third(gpu, launch):

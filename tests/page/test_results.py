@@ -85,6 +85,13 @@ def test_downloads_hold_the_chosen_rows(tab, client, tmp_path):
     tab.run()
     first = tab.rows("1–20 of 60")[0]
     assert (first["id"], first["damping"], first["shear"]) == ("run1", "0.4", "0.1")
+    for _ in ("ascending", "descending"):
+        tab.button("damping").click()
+    expect(tab["[aria-sort=descending]"]).to_have_text("damping")
+    dampings = client.job(tab.job_id).results().parameters["damping"]
+    shown = [row["damping"] for row in tab.rows("1–20 of 60")]
+    assert shown == sorted(dampings, key=float, reverse=True)[:20]
+    tab.button("damping").click()
     tab["#verdict-filter"].select_option("above")
     expected = client.job(tab.job_id).results(verdict="above")
     assert 0 < len(expected) < 60

@@ -19,6 +19,7 @@ from service_faults import (
     calls,
     environment,
     gauss,
+    held,
     marked,
     refusal,
     sleepers,
@@ -89,10 +90,11 @@ def test_a_cluster_computes_cancels_and_survives(tmp_path):
         assert client.info()["devices"] == before
 
         # Losing a worker in the middle of its chunk costs no job.
-        families = marked(gauss(3000), [0, 512], SLEEP, 1)
-        job = client.submit(families, **QUICK)
-        wait_until(lambda: len(sleepers(server)) == 2)
-        workers[1].kill()
+        families = marked(gauss(3000), [0, 512], SLEEP)
+        with held(server):
+            job = client.submit(families, **QUICK)
+            wait_until(lambda: len(sleepers(server)) == 2)
+            workers[1].kill()
         assert_same(job.results(), barabanov.solve(families, **QUICK))
         wait_until(lambda: client.info()["workers"] == 1)
 

@@ -27,6 +27,7 @@ from service_faults import (
     calls,
     environment,
     gauss,
+    held,
     marked,
     refusal,
     sleepers,
@@ -39,7 +40,7 @@ def test_random_kills(tmp_path):
 
 
 def test_a_job_resumes_from_its_chunks_after_a_kill_and_sigterm_drains(tmp_path):
-    families = marked(gauss(3000), 2999, SLEEP, 1.5)
+    families = marked(gauss(3000), 2999, SLEEP)
     with (
         live_server(
             tmp_path, "--backend", "cpu", "--drain-seconds", 20, env=environment(tmp_path)
@@ -47,17 +48,21 @@ def test_a_job_resumes_from_its_chunks_after_a_kill_and_sigterm_drains(tmp_path)
         server.client() as client,
         ThreadPoolExecutor() as threads,
     ):
-        job = client.submit(families, **QUICK)
-        waiting = threads.submit(client.job(job.id).results)
-        wait_until(lambda: job.refresh().completed >= 1024 and sleepers(server))
-        children, seen = server.descendants(), len(calls(server))
-        server.kill()
-        wait_until(lambda: not any(map(is_alive, children)))
+        with held(server):
+            job = client.submit(families, **QUICK)
+            waiting = threads.submit(client.job(job.id).results)
+            wait_until(lambda: job.refresh().completed >= 1024 and sleepers(server))
+            children = server.descendants()
+            server.kill()
+            wait_until(lambda: not any(map(is_alive, children)))
 
-        server.start()
-        wait_until(lambda: sleepers(server, seen))
-        children = server.descendants()
-        assert server.stop() == 0
+            seen = len(calls(server))
+            server.start()
+            wait_until(lambda: sleepers(server, seen))
+            children = server.descendants()
+            server.process.terminate()
+            wait_until(lambda: "draining" in server.log)
+        assert server.process.wait(30) == 0
         wait_until(lambda: not any(map(is_alive, children)))
         assert 0 < sum(call.families for call in calls(server)[seen:]) <= 3000 - job.completed
 
@@ -82,17 +87,19 @@ def test_an_exception_in_the_engine_fails_the_job_with_its_cause(http):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="sets another process's limits")
 def test_a_full_disk_refuses_new_jobs_and_pauses_accepted_ones(tmp_path):
-    families = marked(gauss(2000), 0, SLEEP, 0.5)
+    families = marked(gauss(2000), 0, SLEEP)
     with (
         live_server(tmp_path, "--backend", "cpu", env=environment(tmp_path)) as server,
         server.client() as client,
         server.http() as http,
     ):
         earlier = client.submit(SHEARS).wait()
-        job = client.submit(families, tol=1e-3, contour_points=256)
-        # From here on, the kernel refuses the server's writes beyond the first megabyte of a file.
         process = psutil.Process(server.process.pid)
-        process.rlimit(psutil.RLIMIT_FSIZE, (1_000_000, psutil.RLIM_INFINITY))
+        with held(server):
+            job = client.submit(families, tol=1e-3, contour_points=256)
+            wait_until(lambda: sleepers(server))
+            # From here on, the kernel refuses the server's writes beyond a file's first megabyte.
+            process.rlimit(psutil.RLIMIT_FSIZE, (1_000_000, psutil.RLIM_INFINITY))
         assert "disk is full" in wait_until(lambda: job.refresh().error)
         assert job.state == "running"
         refusal(http.get("/readyz"), 503)
@@ -101,7 +108,7 @@ def test_a_full_disk_refuses_new_jobs_and_pauses_accepted_ones(tmp_path):
         assert caught.value.status_code == 507
         assert len(earlier.results()) == 1
         with pytest.warns(RuntimeWarning, match="disk is full"), pytest.raises(TimeoutError):
-            job.wait(timeout=0.05)
+            job.wait(timeout=2)
 
         process.rlimit(psutil.RLIMIT_FSIZE, (psutil.RLIM_INFINITY, psutil.RLIM_INFINITY))
         wait_until(lambda: job.refresh().state == "done")

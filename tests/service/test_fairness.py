@@ -1,6 +1,9 @@
 """Long chunks hold nobody up. The sleeping families would outlast every wait here."""
 
-import httpx
+import json
+from contextlib import closing
+from http.client import HTTPConnection
+
 import pytest
 
 from barabanov import Options
@@ -37,11 +40,12 @@ def test_stopping_a_job_frees_its_workers(server, client, stop):
     wait_until(lambda: not sleepers(server, seen))
 
 
-def test_hanging_up_on_solve_frees_its_worker(server, http):
+def test_hanging_up_on_solve_frees_its_worker(server):
     seen = len(calls(server))
-    with pytest.raises(httpx.ReadTimeout):
-        http.post("/v1/solve", json={"families": sleeping(1, 100).tolist()}, timeout=1)
-    wait_until(lambda: calls(server)[seen:] and not sleepers(server, seen))
+    with closing(HTTPConnection("127.0.0.1", server.port)) as caller:
+        caller.request("POST", "/v1/solve", json.dumps({"families": sleeping(1, 100).tolist()}))
+        wait_until(lambda: sleepers(server, seen))
+    wait_until(lambda: not sleepers(server, seen))
 
 
 class OneWorker:

@@ -11,8 +11,9 @@ import pytest
 import scipy.io
 
 import barabanov
+from live_server import wait_until
 from reference import PLANAR
-from service_faults import QUICK, SHEARS, assert_same, gauss, refusal, sleeping
+from service_faults import QUICK, SHEARS, assert_same, gauss, held, refusal, sleeping
 
 GOLDEN = (1 + 5**0.5) / 2
 JSON = {"Content-Type": "application/json"}
@@ -77,12 +78,13 @@ def test_wait_times_out_and_reports_a_cancel(client):
     assert len(job.results(partial=True)) == 0
 
 
-def test_long_work_shows_a_bar_in_a_terminal(client, monkeypatch):
+def test_long_work_shows_a_bar_in_a_terminal(server, client, monkeypatch):
     terminal = io.StringIO()
     terminal.isatty = lambda: True
     monkeypatch.setattr("sys.stderr", terminal)
-    client.solve(sleeping(1, 0.8))
-    assert "families" in terminal.getvalue()
+    with ThreadPoolExecutor() as threads, held(server):
+        threads.submit(client.solve, sleeping(1, 0))
+        wait_until(lambda: "families" in terminal.getvalue())
 
 
 @pytest.mark.parametrize("route", ["/v1/jobs", "/v1/solve"])

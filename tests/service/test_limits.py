@@ -132,10 +132,16 @@ def test_chunked_and_compressed_bodies_are_counted(http):
 
 def test_a_stalled_upload_holds_its_place_only_for_a_while(server, http):
     large = json.dumps({"families": []}).ljust(2_000_000)
-    with start_upload(server, 2_000_000) as stalled:
-        assert http.post("/v1/solve", json={"families": []}).is_success
-        assert refusal(http.post("/v1/solve", content=large), 429)["limit"] == "max_transfers"
-        assert stalled.recv(12) == b"HTTP/1.1 408"
+
+    def refusal_beside_a_stall():
+        """None if this process was too slow to meet the stall."""
+        with start_upload(server, 2_000_000) as stalled:
+            assert http.post("/v1/solve", json={"families": []}).is_success
+            answer = http.post("/v1/solve", content=large)
+            timed_out = stalled.recv(12) == b"HTTP/1.1 408"
+            return refusal(answer, 429) if timed_out and not answer.is_success else None
+
+    assert wait_until(refusal_beside_a_stall)["limit"] == "max_transfers"
     assert http.post("/v1/solve", content=large).is_success
 
 
@@ -227,14 +233,20 @@ def test_a_second_server_on_the_same_data_is_refused(server, client):
 def test_a_download_that_stalls_or_is_dropped_gives_up_its_place(server, client, http):
     wide = [{"id": "\1" * 2000, "matrices": SHEARS}] * 700  # six times as long in JSON
     path = f"/v1/jobs/{client.submit(wide, **QUICK).wait().id}/results"
-    for hang_up in (False, True):
+
+    def stall_holds_a_place(hang_up):
+        """False if this process was too slow to meet the stall, or met the download before."""
         with socket.socket() as reader:
             reader.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
             reader.connect(("127.0.0.1", server.port))
             reader.sendall(f"GET {path} HTTP/1.1\r\nHost: x\r\nX-API-Key: {KEY}\r\n\r\n".encode())
-            assert reader.recv(12) == b"HTTP/1.1 200"
-            assert refusal(http.get(path), 429)["limit"] == "max_transfers"
+            if reader.recv(12) != b"HTTP/1.1 200" or (answer := http.get(path)).is_success:
+                return False
+            assert refusal(answer, 429)["limit"] == "max_transfers"
             assert http.get(path, params={"limit": 1}).is_success
             if hang_up:
                 reader.close()
-            wait_until(lambda: http.get(path).is_success, pause=0.3)
+            return wait_until(lambda: http.get(path).is_success, pause=0.3)
+
+    wait_until(lambda: stall_holds_a_place(hang_up=False), 60)
+    wait_until(lambda: stall_holds_a_place(hang_up=True), 60)

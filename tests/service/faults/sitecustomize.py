@@ -25,6 +25,8 @@ def solve_stack(stack, settings, report):
     with NOTES.open("a") as notes:
         print(os.getpid(), device, len(stack), int((marks == SLEEP).any()), file=notes)
     time.sleep(stack[marks == SLEEP, 0, -1, -1].sum())
+    while (marks == SLEEP).any() and NOTES.with_name("hold").exists():
+        time.sleep(0.01)
     if (marks == CRASH).any():
         os.kill(os.getpid(), signal.SIGSEGV)
     if (marks == RAISE).any():
