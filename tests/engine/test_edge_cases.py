@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import barabanov
 import workloads
@@ -94,6 +95,25 @@ def test_a_time_limit_ends_a_family_with_true_bounds(backend, method):
     assert (cut.status, cut.reason) == ("limit", "time")
     assert cut.rho_minus <= full.rho_plus
     assert cut.rho_plus >= full.rho_minus
+
+
+@pytest.mark.parametrize("step", [3e-3, 1e-3, 2e-4])
+def test_finely_sampled_systems_close(step):
+    # Switching makes each pair of oscillators grow faster than either does alone.
+    flows = [[[[0, 1], [-4, -0.2]], [[0, 1], [-k, -0.3]]] for k in (0.3, 1, 2, 8)]
+    families = expm(step * np.array(flows))
+    results = barabanov.solve(families, certificate=True, history=True)
+    assert set(results.status) == {"converged"}
+    assert (results.residual <= 1e-3).all()
+    assert min(len(result.product) for result in results) > 1 / step
+    assert barabanov.verify(results[2]).ok
+    plain = barabanov.solve(families, contour_points=0)
+    np.testing.assert_array_equal(plain.rho_plus, results.rho_plus)
+    # The rate of the continuous system, which coarser samples approach too.
+    coarse = barabanov.solve(expm(0.05 * np.array(flows)), contour_points=0)
+    np.testing.assert_allclose(
+        np.log(results.rho_plus) / step, np.log(coarse.rho_plus) / 0.05, atol=0.01
+    )
 
 
 def test_an_unreachable_tolerance_says_precision():

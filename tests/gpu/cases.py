@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import barabanov
 from barabanov_kernels.cuda import planar_stages
@@ -57,12 +58,25 @@ class PlanarCase:
 
 PAIRS = [family for family in PLANAR if len(family["matrices"]) == 2]
 _PAPER = [BY_NAME["relaxation_example_1"], BY_NAME["relaxation_example_2"]]
+
+
+def _special(name, matrices):
+    """The CPU's bounds at a tight tolerance stand in for a reference family's."""
+    result = barabanov.solve(matrices, backend="cpu", tol=1e-9)[0]
+    return {"name": name, "matrices": matrices, "low": result.rho_minus, "high": result.rho_plus}
+
+
+_SPECIAL = [
+    _special("needle", [[[0.3, 1], [1e-16, 1]], [[0.5, 0.2], [-2e-16, 0.4]]]),
+    _special("strides", expm(0.01 * np.array([[[0, 1], [-4, -0.2]], [[0, 1], [-2, -0.3]]]))),
+]
 _EVERYTHING = {"history": True, "certificate": True}
 
 CASES = {
     "lanes-32": PlanarCase(PLANAR, 32, {}),
     "lanes-96": PlanarCase(PAIRS[:97], 96, {**_EVERYTHING, "contour_points": 7, "threshold": 1}),
     "polytope-64": PlanarCase(PAIRS[:31], 64, _EVERYTHING, stage=1),
+    "special-32": PlanarCase(_SPECIAL, 32, {"tol": 1e-3, **_EVERYTHING}, stage=1),
     "mr-32": PlanarCase(PLANAR, 32, {"method": "mr", "max_iterations": 2}),
     # This one refines its grid, outgrows shared memory, and widens to float64.
     "mr-64": PlanarCase(_PAPER[:1], 64, {"method": "mr", "tol": 1e-7, **_EVERYTHING}),

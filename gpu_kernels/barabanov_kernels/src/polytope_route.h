@@ -2,7 +2,7 @@
 #pragma once
 #include "closed_forms.h"
 #include "polar_contour.h"
-#include "polytope.h"
+#include "strides.h"
 
 // Once the sliver is hidden, each corner is an image of a point that all but lies
 // in it, divided by at least the lower bound. Then no vector is stretched by much less than that.
@@ -39,10 +39,18 @@ INLINE void offer_short_products(Family& f) {
 INLINE void solve_by_polytope(Family& f) {
     // Polygons do not care about the basis; only their rounding errors do.
     use_round_basis(f);
-    offer_short_products(f);
-
     Growth growth;
     growth.polygon = polygon_in_scratch(f);
+    if (const int stride = first_stride(f); stride > 1) {
+        solve_in_strides(f, growth, stride);
+        if (growth.polygon.size && (settled(f) || stopped(f))) {
+            if (lacks_contour(f) && !f.passed_on) step_to_contour(f, growth.polygon, f.batch->polygon_work / 4, true);
+            return;
+        }
+    } else {
+        offer_short_products(f);
+    }
+
     const double least_gap = 1e-13;
     const bool for_contour = wants_contour(f) && !f.threshold;
     double stretch = run_polygon(f, growth, {least_gap, for_contour, false}, 1);
