@@ -23,6 +23,8 @@ _SECOND_CHANCE = 16
 _MATRICES_BUDGETED = 8
 DEFAULT_ITERATIONS = 20_000
 UNLIMITED_WORK = 1 << 62
+# A CPU worker reserves this many letters at once; kLetterSlab in src/platform.h.
+LETTER_SLAB = 1024
 
 _LONGEST_TRAJECTORY = 4096
 _GRID_PADDING = 16

@@ -16,7 +16,6 @@ from barabanov_kernels.solution import Backend, Solution
 # calling thread, with so little work allowed that Ctrl-C is not kept waiting.
 _MOST_MATRICES_INLINE = 64
 _INLINE_WORK = 1 << 15
-_LETTER_SLAB = 1024
 _MOST_SCRATCH_KEPT = 32 << 20
 
 _this_thread = threading.local()
@@ -62,7 +61,7 @@ class _Run:
     ) -> None:
         self.stack = stack if stack.flags.c_contiguous and stack.flags.aligned else stack.copy()
         self.settings, self.kernel, self.report = settings, kernel, report
-        self.outputs = Outputs(len(stack), settings, 4 * _LETTER_SLAB)
+        self.outputs = Outputs(len(stack), settings, 4 * abi.LETTER_SLAB)
         self.tasks: NDArray[np.int64] | None = None
         self.remaining = len(stack)
 
@@ -75,17 +74,26 @@ class _Run:
         counters = np.array([0, outputs.letters_used, outputs.reals_used, 0, 0], np.int64)
         passed_on = np.empty(self.remaining, np.int64)
         scratch = _scratch(workers * abi.layout(room, matrix_count).scratch_stride)
-        directions = abi.direction_table(self.settings.contour_points)
-        arrays = (
-            *(self.stack, self.tasks, directions, scratch, outputs.records, outputs.contours),
-            *(outputs.product_spans, outputs.history_spans, outputs.body_spans),
-            *(outputs.letters, outputs.reals, passed_on, counters),
-        )
+        arrays = {
+            "matrices": self.stack,
+            "tasks": self.tasks,
+            "directions": abi.direction_table(self.settings.contour_points),
+            "scratch": scratch,
+            "records": outputs.records,
+            "contours": outputs.contours,
+            "product_spans": outputs.product_spans,
+            "history_spans": outputs.history_spans,
+            "body_spans": outputs.body_spans,
+            "letters": outputs.letters,
+            "reals": outputs.reals,
+            "passed_on": passed_on,
+            "counters": counters,
+        }
         batch = abi.make_batch(
             self.settings,
             Backend.CPU,
             room,
-            abi.Addresses(*map(address, arrays)),
+            abi.Addresses(**{name: address(array) for name, array in arrays.items()}),
             task_count=self.remaining,
             tasks_per_claim=per_claim,
             matrix_count=matrix_count,
@@ -93,6 +101,7 @@ class _Run:
             real_capacity=len(outputs.reals),
         )
 
+        # A second Ctrl-C can end the wait for the workers, which must then keep the arrays alive.
         def work(worker: int, _keep_alive: object = arrays) -> None:
             self.kernel(address(batch), worker)
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from barabanov_kernels import abi, cpu_library
+from barabanov_kernels.cpu_library import address
 from barabanov_kernels.ragged import Ragged
 from barabanov_kernels.settings import Settings
 from barabanov_kernels.solution import RECORD, Backend, Solution
@@ -38,26 +39,31 @@ class _Bench:
         self.contour_length = np.array([len(self.contour)])
         self.contour_length.flags.writeable = False
         self.span = np.empty(2, np.int64)
-        self.letters = np.empty(_ROOM.word, np.int32)
+        self.letters = np.empty(max(_ROOM.word, abi.LETTER_SLAB), np.int32)
         self.counters = np.empty(abi.COUNTERS, np.int64)
-        self.arrays = (
-            *(self.matrices, None, abi.direction_table(settings.contour_points)),
-            np.empty(abi.layout(_ROOM, matrix_count).scratch_stride, np.uint8),
-            *(self.record, self.contour, self.span, None, None, self.letters, None),
-            *(np.empty(1, np.int64), self.counters),
-        )
+        self.arrays = dict.fromkeys(abi.Addresses._fields) | {
+            "matrices": self.matrices,
+            "directions": abi.direction_table(settings.contour_points),
+            "scratch": np.empty(abi.layout(_ROOM, matrix_count).scratch_stride, np.uint8),
+            "records": self.record,
+            "contours": self.contour,
+            "product_spans": self.span,
+            "letters": self.letters,
+            "passed_on": np.empty(1, np.int64),
+            "counters": self.counters,
+        }
         self.batch = abi.make_batch(
             settings,
             Backend.CPU,
             _ROOM,
-            abi.Addresses(*map(cpu_library.address, self.arrays)),
+            abi.Addresses(**{name: address(array) for name, array in self.arrays.items()}),
             task_count=1,
             tasks_per_claim=1,
             matrix_count=matrix_count,
             letter_capacity=len(self.letters),
             real_capacity=0,
         )
-        self.batch_address = cpu_library.address(self.batch)
+        self.batch_address = address(self.batch)
         # Waking the AVX-512 units takes longer than the family. Every build gives the same digits.
         self.kernel = cpu_library.kernel("solve_planar", cpu_library.instruction_sets()[:2][-1])
 

@@ -10,13 +10,18 @@ from barabanov_kernels.polytope.exact import Exact, precise_rate
 from barabanov_kernels.polytope.goal import GLANCE, Body, Clock, Goal
 from barabanov_kernels.polytope.hulls import Array, Growth, Hull, Outcome, Polytope, Start, Word
 from barabanov_kernels.polytope.rates import enclose_rates, orbits
-from barabanov_kernels.polytope.rounding import euclidean_bounds, scale_down, scale_up, stretches
+from barabanov_kernels.polytope.rounding import (
+    ScaledBounds,
+    euclidean_bounds,
+    scale_down,
+    stretches,
+)
 from barabanov_kernels.polytope.words import canonical, short_word_rates, short_words
 
 _MOST_TIES = 8
 
 
-class Block:
+class Block(ScaledBounds):
     """True bounds `low` and `high` on a balanced family's radius, and the means to move them.
 
     The original block is D · family · D⁻¹ · 2^shift, with D = diag(2^exponents).
@@ -42,14 +47,6 @@ class Block:
         self._body: Callable[[], Body] = dict
         self._rated: set[Word] = set()
         self.offer_view(self.view)
-
-    @property
-    def lower(self) -> float:
-        return scale_down(self.low, self.shift)
-
-    @property
-    def upper(self) -> float:
-        return scale_up(self.high, self.shift)
 
     @property
     def word(self) -> Word:

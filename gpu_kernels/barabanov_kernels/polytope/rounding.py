@@ -118,3 +118,19 @@ def scale_up(value: float, exponent: int) -> float:
     except OverflowError:
         return math.inf
     return math.nextafter(scaled, math.inf) if math.ldexp(scaled, -exponent) < value else scaled
+
+
+class ScaledBounds:
+    """Bounds `low` and `high` in units of 2^shift, which `lower` and `upper` round outward."""
+
+    low: float
+    high: float
+    shift: int
+
+    @property
+    def lower(self) -> float:
+        return scale_down(self.low, self.shift)
+
+    @property
+    def upper(self) -> float:
+        return scale_up(self.high, self.shift)

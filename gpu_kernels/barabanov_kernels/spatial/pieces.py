@@ -13,7 +13,7 @@ from barabanov_kernels.polytope.exact import Exact
 from barabanov_kernels.polytope.family import Scalars, decompose
 from barabanov_kernels.polytope.goal import Body, Clock, Goal
 from barabanov_kernels.polytope.hulls import Array, Word
-from barabanov_kernels.polytope.rounding import scale_down, scale_up
+from barabanov_kernels.polytope.rounding import ScaledBounds
 from barabanov_kernels.polytope.scaling import ABSENT, Balance, balance, reachable
 from barabanov_kernels.polytope.splitting import looks_irreducible
 from barabanov_kernels.solution import Reason
@@ -21,7 +21,7 @@ from barabanov_kernels.spatial.sphere import Sphere
 
 
 @dataclass(eq=False, slots=True)
-class Piece:
+class Piece(ScaledBounds):
     """A family or diagonal block, which is D · family · D⁻¹ · 2^shift for D = diag(2^exponents).
 
     `low` and `high` are true bounds on the radius of `family`.
@@ -51,14 +51,6 @@ class Piece:
     reason: Reason = Reason.NONE
     contour: Array | None = None
     residual: float = np.nan
-
-    @property
-    def lower(self) -> float:
-        return scale_down(self.low, self.shift)
-
-    @property
-    def upper(self) -> float:
-        return scale_up(self.high, self.shift)
 
     @property
     def size(self) -> int:
