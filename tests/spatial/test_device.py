@@ -1,11 +1,14 @@
 """How the grid uses a GPU, and what happens when the GPU fails it."""
 
+import itertools
 import sys
+from concurrent.futures import CancelledError
 
 import numpy as np
 import pytest
 
 import barabanov
+from barabanov_kernels.cuda.failures import translated
 from grid_cases import gaussian, numbers
 
 if sys.platform != "linux":
@@ -54,6 +57,23 @@ def test_cohorts_are_halved_when_memory_runs_out(machine):
     families = np.tile(FAMILIES[:1], (16, 1, 1, 1))
     assert numbers(barabanov.solve(families, backend="cuda", **FINE)) == on_cpu(families, **FINE)
     assert gpu.refusals
+
+
+@pytest.mark.parametrize("refused", [1, 9, 12])
+def test_memory_that_is_short_for_a_moment_fails_nothing(machine, refused):
+    gpu = machine(Gpu())
+    barabanov.solve(FAMILIES[0], backend="cuda", **FINE)  # past the self-test
+    requests, allocate = itertools.count(1), gpu.allocate
+    gpu.allocate = lambda size: allocate(size + gpu.memory * (next(requests) == refused))
+    assert numbers(barabanov.solve(FAMILIES[0], backend="cuda", **FINE)) == on_cpu(
+        FAMILIES[0], **FINE
+    )
+    assert gpu.refusals == 1
+
+
+def test_a_failure_is_not_hidden_by_the_cancel_that_it_causes():
+    with pytest.raises(CancelledError), translated("GPU 0"):
+        raise CancelledError
 
 
 def test_a_grid_that_does_not_fit_raises_or_falls_back(machine):

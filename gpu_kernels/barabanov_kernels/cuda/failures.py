@@ -1,6 +1,7 @@
 """Turn what CuPy raises into errors that give the cause and the cure."""
 
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 
 from barabanov_kernels.errors import BackendUnavailableError, DeviceLostError
@@ -45,7 +46,7 @@ def translated(where: str) -> Iterator[None]:
     """Any failure counts: an unforeseen one must let `auto` fall back too."""
     try:
         yield
-    except BackendUnavailableError:
+    except (BackendUnavailableError, CancelledError):  # a cancel must not hide its own cause
         raise
     except Exception as error:
         kind, cure = _diagnose(error)

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from barabanov_kernels import cpu_library
+from barabanov_kernels.cuda.failures import DeviceMemoryError
 from barabanov_kernels.polytope.batch import to_solution
 from barabanov_kernels.polytope.compiled import CompiledGrowth
 from barabanov_kernels.polytope.ellipsoid import View
@@ -45,22 +46,36 @@ def solve_at(
         return to_solution([], goal)
     step = max(min(_MOST_ENTRIES // stack[0].size, -(-len(stack) // (2 * len(places)))), 1)
     chunks = [_Chunk(stack[first : first + step], goal) for first in range(0, len(stack), step)]
-    waiting, parts = iter(enumerate(chunks)), {}
 
-    def work(worker: int) -> None:
-        try:
-            with suppress(CancelledError), np.errstate(all="ignore"):
-                for number, chunk in waiting:
-                    parts[number] = chunk.solve(places[worker], contour_seconds)
-        except BaseException:
-            goal.cancelled.set()
-            raise
+    def share_out(among: list[Place]) -> list[DeviceMemoryError]:
+        """Solve the chunks that are left. A place that runs out of memory takes no more."""
+        left = [chunk for chunk in chunks if chunk.solution is None]
+        waiting, shortages = iter(left), []
 
-    def watch() -> None:
-        report(sum(chunk.completed for chunk in chunks))
+        def work(worker: int) -> None:
+            try:
+                with suppress(CancelledError), np.errstate(all="ignore"):
+                    for chunk in waiting:
+                        chunk.solve(among[worker], contour_seconds)
+            except DeviceMemoryError as error:
+                shortages.append(error)
+            except BaseException:
+                goal.cancelled.set()
+                raise
 
-    cpu_library.run_workers(work, min(len(places), len(chunks)), watch, goal.cancelled.set)
-    solution = Solution.concatenate([parts[number] for number in range(len(chunks))])
+        def watch() -> None:
+            report(sum(chunk.completed for chunk in chunks))
+
+        cpu_library.run_workers(work, min(len(among), len(left)), watch, goal.cancelled.set)
+        return shortages
+
+    shortages = share_out(places)
+    # Streams compete for a GPU's memory, so what did not fit may do so alone.
+    for place in places:
+        shortages = shortages and share_out([place._replace(cohort_nodes=1)])
+    if shortages:
+        raise shortages[0]
+    solution = Solution.concatenate([chunk.solution for chunk in chunks if chunk.solution])
     solution.records["backend"] = backend
     return solution
 
@@ -68,9 +83,11 @@ def solve_at(
 class _Chunk:
     def __init__(self, stack: Array, goal: Goal) -> None:
         self.stack, self.goal, self.completed = stack, goal, 0
+        self.solution: Solution | None = None
 
-    def solve(self, place: Place, contour_seconds: float | None) -> Solution:
+    def solve(self, place: Place, contour_seconds: float | None) -> None:
         self._stop_if_cancelled()
+        self.completed = 0
         goal, fixed = self.goal, self.goal.settings.nodes is not None
         families = take_apart(self.stack, goal)
         owners = {piece: family for family in families for piece in family.pieces}
@@ -96,7 +113,7 @@ class _Chunk:
         if not fixed:
             contours.sharpen(self.stack, answers, goal, contour_seconds, self._stop_if_cancelled)
         self.completed = len(families)
-        return to_solution(answers, goal)
+        self.solution = to_solution(answers, goal)
 
     def _finish(self, piece: Piece, family: Family) -> None:
         """Take from the norm all that is wanted, and let it go."""
