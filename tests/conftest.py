@@ -1,5 +1,6 @@
 """Fixtures shared by all tests."""
 
+import signal
 import sys
 from dataclasses import replace
 
@@ -9,6 +10,12 @@ from barabanov_kernels.cuda import planar_stages, probe
 from barabanov_kernels.cuda.failures import NoGpuError
 
 SIMULATED = "cuda-simulated"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _ctrl_c_works():
+    """A shell's background jobs ignore SIGINT, and so would these tests and their processes."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(params=["cuda", SIMULATED, "cpu", "numpy"])
