@@ -3,6 +3,7 @@ so the buffers and the kernel's argument are kept between calls."""
 
 import threading
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +42,8 @@ class _Bench:
         self.span = np.empty(2, np.int64)
         self.letters = np.empty(max(_ROOM.word, abi.LETTER_SLAB), np.int32)
         self.counters = np.empty(abi.COUNTERS, np.int64)
-        self.arrays = dict.fromkeys(abi.Addresses._fields) | {
+        self.arrays: dict[str, NDArray[Any] | None] = {
+            **dict.fromkeys(abi.Addresses._fields),
             "matrices": self.matrices,
             "directions": abi.direction_table(settings.contour_points),
             "scratch": np.empty(abi.layout(_ROOM, matrix_count).scratch_stride, np.uint8),

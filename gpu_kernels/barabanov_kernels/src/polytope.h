@@ -111,7 +111,7 @@ INLINE bool add_generation(Growth& growth, Family& f, int first, int end, int64 
 }
 
 // Adds images until none sticks out or a budget ends, starting over from each better product.
-INLINE void grow(Growth& growth, Family& f, Purpose purpose, int64 work_limit) {
+OUTLINE void grow(Growth& growth, Family& f, Purpose purpose, int64 work_limit) {
     Polygon& polygon = growth.polygon;
     const bool contour_alone = purpose.contour && converged(f);
     bool improved = true;
