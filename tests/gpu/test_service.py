@@ -1,6 +1,7 @@
 """A live server whose processes all see a simulated GPU."""
 
 import os
+from itertools import groupby
 from pathlib import Path
 
 import workloads
@@ -15,9 +16,10 @@ import os, pathlib
 def poison_once(gpu, launch):
     if launch.arguments[0]["task_count"].item() > 10:
         log = pathlib.Path(__file__).with_name("launches")
-        gpu.status = 0 if log.exists() else 700
         with log.open("a") as file:
             print(os.getpid(), file=file)
+        if log.read_text().split()[0] == str(os.getpid()):
+            gpu.status = 700
 
 if os.environ.get("CUDA_VISIBLE_DEVICES") != "":
     from gpu.cupy_double import Machine
@@ -38,6 +40,6 @@ def test_a_poisoned_context_costs_a_worker_and_not_the_job(tmp_path):
         results = client.submit(families).results()
     assert results.backend == "cuda"
     assert_same_as_cpu(results, families)
-    poisoned, *later = (tmp_path / "launches").read_text().split()
-    assert later
-    assert poisoned not in later
+    # Both streams of the first process may have launched before it ended.
+    launchers = (tmp_path / "launches").read_text().split()
+    assert len([pid for pid, _ in groupby(launchers)]) == 2
