@@ -30,8 +30,8 @@ def chromium():
     pytest.skip(reason)
 
 
-# Not for the session: Playwright holds an event loop open, which other tests would trip over.
-@pytest.fixture(scope="module")
+# Playwright holds an event loop open from here on, so no test may call asyncio.run.
+@pytest.fixture(scope="session")
 def window(chromium):
     expect.set_options(timeout=PATIENCE)
     with sync_playwright() as playwright:
