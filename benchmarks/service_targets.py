@@ -1,9 +1,10 @@
 """The service from client to client, against a live server on loopback.
 
-python benchmarks/service_targets.py [round-trip] [throughput] [load]
+python benchmarks/service_targets.py [round-trip] [throughput] [text] [load]
 """
 
 import argparse
+import json
 import os
 import platform
 import statistics
@@ -64,7 +65,22 @@ def throughput(server, client):
     print(f"  {rate:,.0f} families a second, baseline {baseline:.0f}: {rate / baseline:,.0f}x")
 
 
-PARTS = {"round-trip": round_trip, "throughput": throughput, "load": load}
+def text(server, client):
+    print("1,000,000 gauss families, no contours, in as JSON and out as CSV")
+    families = workloads.make("gauss", 1_000_000).tolist()
+    body = json.dumps({"families": families, "options": {"contour_points": 0}}).encode()
+    with server.http() as http:
+        blocks = (body[at : at + (1 << 20)] for at in range(0, len(body), 1 << 20))
+        seconds, answer = timed(http.post, "/v1/jobs", content=blocks)
+        job = client.job(answer.json()["id"]).wait()
+        print(f"  {len(body) / 1e6:.0f} MB accepted in {seconds:.1f} s")
+        seconds, answer = timed(http.get, f"/v1/jobs/{job.id}/results?format=csv")
+        assert answer.text.count("\n") == len(families) + 1
+        print(f"  {len(answer.content) / 1e6:.0f} MB downloaded in {seconds:.1f} s")
+    job.delete()
+
+
+PARTS = {"round-trip": round_trip, "throughput": throughput, "text": text, "load": load}
 
 
 def main():
