@@ -55,7 +55,8 @@ def test_a_removed_barrier_is_caught(plug_in, barrier):
     ("index", "case", "report"),
     [
         ("record", "lanes-32", "AddressSanitizer: heap-buffer-overflow"),
-        ("scratch", "lr-96", "AddressSanitizer: heap-buffer-overflow"),
+        # One family, so one block: of several, the last might get no work.
+        ("scratch", "mr-64", "AddressSanitizer: heap-buffer-overflow"),
         ("tile", "sphere-6", "AddressSanitizer: heap-buffer-overflow"),
         ("warp", "fixed-256", "index 8 out of bounds"),
     ],
