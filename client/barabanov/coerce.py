@@ -54,19 +54,24 @@ def as_families(source: Any) -> Families:
     return from_family_list(items)
 
 
-def from_family_list(items: Iterable[Any], *, text_entries: bool = False) -> Families:
-    """Accept a list of families, and nothing else. Files may have `text_entries`, like "15/17"."""
-    labels = LabelCollector()
+def from_family_list(
+    items: Iterable[Any], *, text_entries: bool = False, first: int = 0
+) -> Families:
+    """Accept a list of families, and nothing else. Files may have `text_entries`, like "15/17".
+
+    For part of a longer list, `first` is where it starts: errors and default ids count from there.
+    """
+    labels = LabelCollector(first)
     parts = []
     remaining = iter(items)
     while block := list(islice(remaining, _BLOCK)):
-        first = len(labels.ids)
+        start = labels.next_position
         if set(map(type, block)) == {list}:
             families = block
-            labels.ids.extend(range(first, first + len(block)))
+            labels.ids.extend(range(start, start + len(block)))
         elif ids := _plain_ids(block):
             families = [item["matrices"] for item in block]
-            labels.extend(ids)
+            labels.ids.extend(ids)
         else:
             families = [_without_labels(item, labels) for item in block]
         part = (
@@ -74,12 +79,12 @@ def from_family_list(items: Iterable[Any], *, text_entries: bool = False) -> Fam
         )
         if part is None:
             arrays = [
-                _family_array(family, position, labels.ids[position], text_entries)
-                for position, family in enumerate(families, first)
+                _family_array(family, position, labels.ids[position - first], text_entries)
+                for position, family in enumerate(families, start)
             ]
             part = Families.from_arrays(arrays)
         parts.append(part)
-    return Families.concatenate(parts, labels.finish()).check_finite()
+    return Families.concatenate(parts, labels.finish()).check_finite(first)
 
 
 def _plain_ids(block: list[Any]) -> list[str | int] | None:
@@ -95,7 +100,7 @@ def _plain_ids(block: list[Any]) -> list[str | int] | None:
 
 def _without_labels(item: Any, labels: LabelCollector) -> Any:
     """Keep a family's labels, and return its matrices."""
-    position = len(labels.ids)
+    position = labels.next_position
     if type(item) is not dict and not isinstance(item, Mapping):
         labels.ids.append(position)
         return item

@@ -106,25 +106,26 @@ class Families:
             count, size = self.counts[positions[0]], self.sizes[positions[0]]
             yield positions, self._rows().take(positions).flat().reshape(-1, count, size, size)
 
-    def check_finite(self) -> Self:
-        """Raise an InputError at the first NaN or infinity."""
+    def check_finite(self, first: int = 0) -> Self:
+        """Raise an InputError at the first NaN or infinity, counting families from `first`."""
         block = 1 << 18
         for start in range(0, len(self.values), block):
             finite = np.isfinite(self.values[start : start + block])
             if not finite.all():
-                raise self._not_finite(start + int(finite.argmin()))
+                raise self._not_finite(start + int(finite.argmin()), first)
         return self
 
-    def _not_finite(self, index: int) -> InputError:
+    def _not_finite(self, index: int, first: int) -> InputError:
         starts = self._rows().starts
         family = int(np.searchsorted(starts, index, "right")) - 1
         place = np.unravel_index(index - starts[family], self[family].shape)
         matrix, row, column = map(int, place)
         cause = "NaN" if np.isnan(self.values[index]) else "infinite"
+        label = None if self.labels.ids is None else self.labels.id_at(family)
         return InputError(
-            f"{name_family(family, self.labels.id_at(family))}, matrix {matrix}: "
+            f"{name_family(first + family, label)}, matrix {matrix}: "
             f"the entry in row {row}, column {column} is {cause}; entries must be finite",
-            family,
+            first + family,
             matrix,
         )
 

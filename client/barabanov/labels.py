@@ -72,27 +72,27 @@ class Labels:
 
 
 class LabelCollector:
-    """Gathers ids and parameters into columns, a family at a time."""
+    """Gathers ids and parameters into columns, a family at a time.
 
-    def __init__(self) -> None:
+    The families' positions count from `first`. Ids that all equal them are not kept.
+    """
+
+    def __init__(self, first: int = 0) -> None:
         self.ids: list[str | int] = []
-        self._named = False
+        self._first = first
         self._parameters: dict[str, tuple[list[int], list[str]]] = {}
 
-    def add(self, label: str | int, parameters: Mapping[str, str]) -> None:
-        position = len(self.ids)
-        self.ids.append(label)
-        self._named |= label != position
-        for name, text in parameters.items():
-            positions, texts = self._parameters.setdefault(name, ([], []))
-            positions.append(position)
-            texts.append(text)
+    @property
+    def next_position(self) -> int:
+        return self._first + len(self.ids)
 
-    def extend(self, labels: list[str | int]) -> None:
-        """Families without parameters."""
-        first = len(self.ids)
-        self.ids += labels
-        self._named |= labels != list(range(first, len(self.ids)))
+    def add(self, label: str | int, parameters: Mapping[str, str]) -> None:
+        row = len(self.ids)
+        self.ids.append(label)
+        for name, text in parameters.items():
+            rows, texts = self._parameters.setdefault(name, ([], []))
+            rows.append(row)
+            texts.append(text)
 
     def finish(self) -> Labels:
         count = len(self.ids)
@@ -104,10 +104,11 @@ class LabelCollector:
                 "most of them rarely used; give them the same parameters"
             )
         columns = {}
-        for name, (positions, texts) in self._parameters.items():
+        for name, (rows, texts) in self._parameters.items():
             columns[name] = np.full(count, "", object)
-            columns[name][positions] = np.array(texts, object)
-        return Labels(count, id_column(self.ids) if self._named else None, columns)
+            columns[name][rows] = np.array(texts, object)
+        named = self.ids != list(range(self._first, self.next_position))
+        return Labels(count, id_column(self.ids) if named else None, columns)
 
 
 def id_column(ids: Sequence[Any]) -> NDArray[Any]:

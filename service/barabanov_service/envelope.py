@@ -4,10 +4,8 @@ json.loads needs several times a body's size in Python objects. So a vectorised 
 where each family lies, checking depth and count, and they are then parsed a batch at a time.
 """
 
-import contextlib
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +14,7 @@ from pydantic_core import from_json
 
 from barabanov.coerce import from_family_list
 from barabanov.errors import InputError
-from barabanov.families import Families, name_family
+from barabanov.families import Families
 from barabanov.formats.json_stack import read_stack
 from barabanov.sizing import cut
 from barabanov_service.batches import join
@@ -190,25 +188,4 @@ def _read_batch(data: Any, start: int, stop: int, first: int) -> Families:
         items = _loads(data, [(start, stop)], [b"[", b"]"])
     if not items:
         raise InputError(f"family {first} is missing: there is a stray comma", first)
-    if set(map(type, items)) == {list}:
-        with contextlib.suppress(InputError):  # reported below, with its place in the request
-            return from_family_list(items)
-    # Ids that default to the position in the whole request, not in this batch.
-    named = [item if isinstance(item, dict) else {"matrices": item} for item in items]
-    for position, item in enumerate(named, first):
-        if item.get("id") is None:
-            item["id"] = position
-    try:
-        families = from_family_list(named)
-    except InputError as error:
-        if error.family is None:
-            raise
-        position, label = first + error.family, named[error.family]["id"]
-        message = str(error)
-        if message.startswith(within := name_family(error.family, label)):
-            message = name_family(position, label) + message.removeprefix(within)
-        else:
-            message = name_family(position) + message.removeprefix(name_family(error.family))
-        raise InputError(message, position, error.matrix) from None
-    # Ids that happen to be the positions in this batch must not pass for none at all.
-    return replace(families, labels=families.labels.take(slice(None)))
+    return from_family_list(items, first=first)
