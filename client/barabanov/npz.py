@@ -122,7 +122,6 @@ class Archive:
         if sum(info.compress_size for info in members) > len(self._view):
             raise damaged("its members overlap or are cut short")
         self._members = {info.filename.removesuffix(".npy"): info for info in members}
-        self.unpacked_bytes = sum(info.file_size for info in members)
 
     def __contains__(self, name: str) -> bool:
         return name in self._members

@@ -37,6 +37,14 @@ def _library() -> ctypes.CDLL:
         ) from error
 
 
+def is_available() -> bool:
+    try:
+        _library()
+    except BackendUnavailableError:
+        return False
+    return True
+
+
 def instruction_sets() -> tuple[str, ...]:
     """The builds that this processor can run, the fastest last."""
     return _INSTRUCTION_SETS[: _library().instruction_level() + 1]

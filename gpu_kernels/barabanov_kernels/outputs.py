@@ -31,18 +31,21 @@ class Outputs:
 
     def solution(self) -> Solution:
         reals = self.reals[: self.reals_used]
-        contours = None
-        if width := self.contours.shape[1]:
-            lengths = np.where(np.isnan(self.records["residual"]), 0, width)
-            starts = np.arange(0, self.contours.size, width)
-            contours = Ragged(self.contours.reshape(-1), starts, lengths)
         return Solution(
             self.records,
             _ragged(self.letters[: self.letters_used], self.product_spans),
-            contours,
+            contour_column(self.records, self.contours),
             None if self.history_spans is None else _ragged(reals, self.history_spans),
             None if self.body_spans is None else encode_bodies(_ragged(reals, self.body_spans)),
         )
+
+
+def contour_column(records: NDArray[np.void], contours: NDArray[np.float64]) -> Ragged | None:
+    """The rows of `contours` that were written, which are those with a residual."""
+    if not (width := contours.shape[1]):
+        return None
+    lengths = np.where(np.isnan(records["residual"]), 0, width)
+    return Ragged(contours.reshape(-1), np.arange(0, contours.size, width), lengths)
 
 
 def _ragged(pool: NDArray[Any], spans: NDArray[np.int64]) -> Ragged:

@@ -1,5 +1,7 @@
 """JSON families that all have one shape, read without building a list for each row."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from pydantic_core import from_json
@@ -32,8 +34,14 @@ def read_stack(text: bytes) -> NDArray[np.float64] | None:
     opens, closes = marked == ord("["), marked == ord("]")
     if (is_number[:-1] & opens[1:]).any() or (closes[:-1] & is_number[1:]).any():
         return None
+    values = read_numbers(text.translate(_BRACKETS_TO_SPACES), math.prod(shape))
+    return None if values is None else values.reshape(shape)
+
+
+def read_numbers(text: bytes, count: int) -> NDArray[np.float64] | None:
+    """Comma-separated JSON numbers, if there are `count` of them and all are finite."""
     try:
-        values = np.array(from_json(b"[%s]" % text.translate(_BRACKETS_TO_SPACES)), np.float64)
-        return values.reshape(shape) if np.isfinite(values).all() else None
+        values = np.array(from_json(b"[%s]" % text), np.float64)
     except (ValueError, OverflowError):
         return None
+    return values if len(values) == count and np.isfinite(values).all() else None

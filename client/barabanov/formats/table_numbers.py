@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic_core import from_json
 
 from barabanov.errors import InputError
+from barabanov.formats.json_stack import read_numbers
 from barabanov.formats.options import setting
 from barabanov.numerals import PLAIN_CHARACTERS, parse_number
 
@@ -113,11 +113,7 @@ def _parse_plain(joined: str, count: int) -> NDArray[np.float64] | None:
     raw = joined.encode()
     if raw.translate(None, b"0123456789.,eE+-| "):
         return None
-    try:
-        values = np.array(from_json(b"[%s]" % raw.translate(bytes.maketrans(b",|", b".,"))), float)
-    except (ValueError, OverflowError):
-        return None
-    return values if len(values) == count and np.isfinite(values).all() else None
+    return read_numbers(raw.translate(bytes.maketrans(b",|", b".,")), count)
 
 
 def _doubt(cause: str) -> InputError:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from barabanov_kernels.outputs import contour_column
 from barabanov_kernels.ragged import Ragged, Rows
 from barabanov_kernels.settings import Settings
 from barabanov_kernels.solution import RECORD, Solution
@@ -32,10 +33,7 @@ class Gathering:
                 column.place(rows, ragged)
 
     def solution(self) -> Solution:
-        contours = None
-        if width := self.contours.shape[1]:
-            lengths = np.where(np.isnan(self.records["residual"]), 0, width)
-            contours = Ragged(self.contours.ravel(), np.arange(len(lengths)) * width, lengths)
+        contours = contour_column(self.records, self.contours)
         optional = (None if c is None else c.ragged() for c in (self.histories, self.bodies))
         return Solution(self.records, self.products.ragged(), contours, *optional)
 

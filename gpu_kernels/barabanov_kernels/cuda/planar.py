@@ -14,7 +14,6 @@ from barabanov_kernels.cuda.device import Buffer, Device, Session
 from barabanov_kernels.cuda.gathering import Gathering
 from barabanov_kernels.cuda.planar_stages import Stage
 from barabanov_kernels.cuda.sharing import Rows
-from barabanov_kernels.errors import BackendUnavailableError
 from barabanov_kernels.ragged import Ragged, as_slice_if_unbroken
 from barabanov_kernels.settings import Settings
 from barabanov_kernels.solution import RECORD, Backend, Solution
@@ -47,9 +46,7 @@ def solve_on_devices(
 def solve_on_host(
     stack: NDArray[np.float64], settings: Settings, report: Callable[[int], None]
 ) -> Solution:
-    try:
-        cpu_library.instruction_sets()
-    except BackendUnavailableError:
+    if not cpu_library.is_available():
         from barabanov_kernels import reference
 
         method = "auto" if settings.method == "polytope" else settings.method  # it has only grids

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from barabanov_kernels import cpu_library, cuda
-from barabanov_kernels.errors import BackendUnavailableError, UnsupportedError
+from barabanov_kernels.errors import UnsupportedError
 from barabanov_kernels.polytope.hulls import Array
 from barabanov_kernels.settings import BackendChoice, Settings
 from barabanov_kernels.solution import Backend, Solution
@@ -45,13 +45,7 @@ def solve_stack(
     return cuda.solve_with_fallback(
         settings,
         lambda devices: solve_at(gpu.places(devices, size), Backend.CUDA, stack, settings, report),
-        lambda: solve_stack(stack, settings, report, _best_on_host()),
+        lambda: solve_stack(
+            stack, settings, report, "cpu" if cpu_library.is_available() else "numpy"
+        ),
     )
-
-
-def _best_on_host() -> BackendChoice:
-    try:
-        cpu_library.instruction_sets()
-    except BackendUnavailableError:
-        return "numpy"
-    return "cpu"
