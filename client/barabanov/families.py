@@ -107,11 +107,8 @@ class Families:
 
     def stack(self) -> Entries | None:
         """The batch as one `(n, r, m, m)` view, or None if it is empty or its shapes differ."""
-        if not len(self):
+        if not (is_constant(self.counts) and is_constant(self.sizes)):
             return None
-        for column in (self.counts, self.sizes):
-            if column.strides != (0,) and (column != column[0]).any():
-                return None
         size = self.sizes.item(0)
         return self.values.reshape(len(self), self.counts.item(0), size, size)
 
@@ -206,6 +203,11 @@ class Families:
         return rows
 
 
+def is_constant(column: NDArray[np.int64]) -> bool:
+    """Whether it has rows, all with one value. A broadcast column is told without reading it."""
+    return len(column) > 0 and (column.strides == (0,) or not (column != column[0]).any())
+
+
 def _narrowed(values: Entries) -> Entries:
     return values.real.copy() if values.dtype.kind == "c" and not values.imag.any() else values
 
@@ -268,5 +270,5 @@ def _spelled(count: int, beside: int = 0) -> str:
 
 
 def _extremes(column: NDArray[np.int64]) -> tuple[int, int]:
-    stored = column[:1] if column.strides == (0,) else column
+    stored = column[:1] if is_constant(column) else column
     return int(stored.min()), int(stored.max())

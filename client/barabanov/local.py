@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from barabanov.coerce import as_families
 from barabanov.constrained import GraphGroup, graph_groups, warn_of_constraints_as_text
 from barabanov.errors import BackendError, OptionError
-from barabanov.families import Families, json_matrices, name_family
+from barabanov.families import Families, is_constant, json_matrices, name_family
 from barabanov.norm import encode_norm
 from barabanov.options import Options, engine_settings, parse_options
 from barabanov.progress import ProgressBar
@@ -32,17 +32,14 @@ def solve(families: Any, **options: Any) -> Results:
     `families` is an `(n, r, m, m)` array, one `(r, m, m)` family, or a list of families of
     mixed sizes. The keywords are the fields of `Options`.
     """
-    try:
-        with ieee_mode():  # reading the input and writing certificates are arithmetic too
-            checked = parse_options(options)
-            batch = as_families(families)
-            warn_of_constraints_as_text(batch)
-            if len(batch) == 1:  # no progress to show
-                return solve_checked(batch, checked)
-            with ProgressBar(len(batch)) as bar:
-                return solve_checked(batch, checked, bar.show)
-    except BackendUnavailableError as error:
-        raise BackendError(str(error)) from error
+    with ieee_mode():  # reading the input and writing certificates are arithmetic too
+        checked = parse_options(options)
+        batch = as_families(families)
+        warn_of_constraints_as_text(batch)
+        if len(batch) == 1:  # no progress to show
+            return solve_checked(batch, checked)
+        with ProgressBar(len(batch)) as bar:
+            return solve_checked(batch, checked, bar.show)
 
 
 def check_supported(families: Families, options: Options) -> None:
@@ -69,8 +66,7 @@ def _checked_groups(families: Families, options: Options) -> list[GraphGroup]:
 
 def _check_supported(families: Families, settings: Settings) -> None:
     sizes = families.real_sizes()
-    is_uniform = len(sizes) and sizes.strides == (0,)
-    firsts = [0] if is_uniform else np.unique(sizes, return_index=True)[1].tolist()
+    firsts = [0] if is_constant(sizes) else np.unique(sizes, return_index=True)[1].tolist()
     for position in firsts:
         try:
             engine.check_supported(sizes.item(position), settings)
@@ -89,9 +85,9 @@ def solve_checked(
     A BackendError caused by a DeviceLostError means that this process's GPU context is gone.
     """
     settings, real_forms = engine_settings(options), families.real_forms()
-    _check_supported(families, settings)
-    stack, groups = real_forms.stack(), _checked_groups(families, options)
     try:
+        _check_supported(families, settings)
+        stack, groups = real_forms.stack(), _checked_groups(families, options)
         if groups:
             problems = ((rows, _problem(real_forms, rows, graph)) for rows, graph in groups)
             solution = _solve_groups(problems, settings, report)
