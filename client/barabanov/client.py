@@ -7,7 +7,7 @@ from types import TracebackType
 from typing import Any, Self
 
 from barabanov.coerce import as_families
-from barabanov.constrained import state_counts
+from barabanov.constrained import state_counts, warn_of_constraints_as_text
 from barabanov.errors import JobError, OptionError, ServiceError
 from barabanov.families import Families
 from barabanov.formats import wire
@@ -71,6 +71,7 @@ class Client:
         """Start a job. Input beyond the service's limits is split, and still gives one Job."""
         checked = parse_options(options)
         batch = as_families(families)
+        warn_of_constraints_as_text(batch)
         info = self.info()
         _check_offered(batch.with_switching(checked.switching), checked, info)
         if checked.switching and len(checked.switching.text) > _LONGEST_OPTION:

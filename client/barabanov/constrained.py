@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from barabanov.errors import InputError, OptionError
-from barabanov.families import Families, name_family
+from barabanov.families import Families, has_constraint_as_text, name_family
 from barabanov.switching import Constraint, parse_constraint
 from barabanov_kernels.graphs import Graph
 
@@ -70,11 +70,9 @@ def state_counts(families: Families, option: Constraint | None) -> NDArray[np.in
 
 
 def warn_of_constraints_as_text(families: Families) -> None:
-    """A table's column cannot hold a constraint, and its author may believe that it does."""
-    texts = families.labels.parameters.get("switching", ())
-    if len(texts) and any(text.lstrip().startswith("{") for text in texts):
+    if families.labels.parameters and has_constraint_as_text(families):
         warnings.warn(
             "the parameter 'switching' is text, and constrains nothing; give the constraint as "
             "an object in JSON, or as the option 'switching'",
-            stacklevel=4,
+            stacklevel=3,
         )

@@ -227,13 +227,25 @@ def name_family(position: int, label: Any = None) -> str:
     return f"family {position} (id {label!r:.60})"
 
 
+def has_constraint_as_text(families: Families) -> bool:
+    """A table's column cannot hold a constraint, and its author may believe that it does."""
+    return any(
+        text.lstrip().startswith("{")
+        for name, texts in families.labels.parameters.items()
+        if name.strip().lower() == "switching"
+        for text in texts
+    )
+
+
 def describe_families(families: Families) -> str:
     """What a batch holds, such as "1 family of two 2x2 matrices"."""
-    if families.switching is None:
-        return _describe_entries(families)
-    count = int(np.count_nonzero(families.switching.index >= 0))
-    some = "" if count == len(families) else f"{count:,} "
-    return f"{_describe_entries(families)}, {some}with constrained switching"
+    text = _describe_entries(families)
+    if families.switching is not None:
+        count = int(np.count_nonzero(families.switching.index >= 0))
+        text += f", {'' if count == len(families) else f'{count:,} '}with constrained switching"
+    if has_constraint_as_text(families):
+        text += "; the parameter 'switching' is text, and constrains nothing"
+    return text
 
 
 def _describe_entries(families: Families) -> str:

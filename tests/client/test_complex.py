@@ -63,6 +63,10 @@ def saved(save, *arguments, **keywords):
         ",".join(NAMES) + "\n(1+2j),-3j,0.5,4-i",
         ";".join(NAMES) + "\n1,0+2im;-3i;0,5;4 - 1*I",
         in_parts("{}_re", "{}_im"),
+        in_parts("{} (real)", "{} (imaginary)"),
+        in_parts("Re[{}]", "Im[{}]"),
+        in_parts("Re{}", "Im{}"),
+        in_parts("{}-re", "{}-im"),
         in_parts("Im({})", "Re({})", row="2,1,-3,0,0,0.5,-1,4"),
         saved(np.savetxt, A),
         saved(np.save, np.array(A, ">c8")),
@@ -80,6 +84,14 @@ def test_every_spelling_gives_the_same_matrix(content):
     ("content", "cause"),
     [
         (in_parts("{}", "{}_im"), "needs two columns"),
+        (in_parts("{}", "{}_imaginary"), "needs two columns"),
+        (in_parts("{}", "{} (imag)"), "needs two columns"),
+        (in_parts("{}", "{}j"), "needs two columns"),
+        ("\t".join(NAMES) + "\n(1,2)\t(0,3)\t(0,0)\t(4,1)", "could be a complex number"),
+        ('{"matrices": [[[1]]], "matrices_im": [[[2]]]}', "'matrices_im' is not read"),
+        ('{"families": [[[[1]]]], "imag": [[[[2]]]]}', "'imag' is not read"),
+        ("list(re = diag(2), im = diag(2))", "a list of parts"),
+        (saved(scipy.io.savemat, {"M": {"re": np.real(A), "im": np.imag(A)}}), "struct of parts"),
         (in_parts("{}_im", row="1,2,3,4"), "a1_11_re"),
         (in_parts("{}_re", "{}_im", row="1,2i,0,0,0,0,0,0"), "column 2 (a1_11_im): a part"),
         (in_parts("{}_re", "{}_im", row="1,2,0,,0,0,0,0"), "column 4 (a1_12_im): the cell"),
@@ -87,6 +99,7 @@ def test_every_spelling_gives_the_same_matrix(content):
         ('{"matrices": [[[1]]], "imag": [[[2]]]}', "'imag' is not read"),
         ('[[[{"re": 1, "im": "2"}]]]', "row 0, column 0"),
     ],
+    ids=lambda value: value[:30] if isinstance(value, str) else "file",
 )
 def test_no_part_is_lost_or_guessed(content, cause):
     assert cause in refusal(content)

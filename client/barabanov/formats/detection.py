@@ -1,6 +1,8 @@
 """Tell a table, JSON, a printout and code apart, and hand a text to its reader."""
 
 import re
+from functools import partial
+from typing import Any
 
 from barabanov.errors import InputError
 from barabanov.families import Families
@@ -85,9 +87,9 @@ def _read_json(data: bytes, options: ReadOptions) -> Families:
     plain = options.variable is None and options.layout != "last"
     if plain and (stack := json_text.read_long_stack(data)) is not None:
         return Families.from_stack(stack)
-    if plain and (items := json_text.iter_long_list(data)) is not None:
-        return document.from_items(
-            items, lambda steps: json_text.locate(data, ["families", *steps])
-        )
-    value = json_text.parse(data)
-    return document.from_document(value, options, lambda steps: json_text.locate(data, steps))
+    others: dict[str, Any] = {}
+    locate = partial(json_text.locate, data)
+    if plain and (items := json_text.iter_long_list(data, others)) is not None:
+        families = document.from_items(items, lambda steps: locate(["families", *steps]))
+        return document.with_keys_beside(families, others, locate)
+    return document.from_document(json_text.parse(data), options, locate)

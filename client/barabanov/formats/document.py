@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain
@@ -14,17 +13,17 @@ from numpy.typing import NDArray
 from barabanov.coerce import FAMILY_KEYS, as_entry, as_families, from_family_list, is_parameter
 from barabanov.errors import InputError
 from barabanov.families import Entries, Families, describe_matrices, name_family
+from barabanov.formats import beside
 from barabanov.formats.options import ReadOptions, setting
 from barabanov.formats.variables import choose_variables, number_depth
-from barabanov.switching import parse_constraint
+from barabanov.switching import Constraint, parse_constraint
 
 # Keys and indices that lead to a value. A key that an object lacks is passed over.
 Steps = Sequence[str | int]
 # Gives "line L, column C" for the value at the end of the steps, or "" if there are no lines.
 Locate = Callable[[Steps], str]
 
-# How a struct's field is named in a .mat file or in typed code.
-_CONSTRAINT_FIELD = re.compile(r"\bswitching[.$](edges|transitions|forbidden|misses|m.._dwell)$")
+_TWO_CONSTRAINTS = "it gives two different constraints as 'switching'; keep one"
 _PLAIN_KEYS = FAMILY_KEYS - {"parameters", "switching"}
 
 
@@ -41,13 +40,12 @@ def from_document(value: Any, options: ReadOptions, locate: Locate = nowhere) ->
             return _located(lambda: _families([value]), locate, single=True)
         if "results" in keys or "rho_minus" in keys:
             raise InputError("it holds results, not families")
-        if (found := _under_shared_constraint(value, options, locate)) is not None:
-            return found
         if "families" in keys and options.variable is None:
-            if value.get("options"):
-                warnings.warn("the options in the file are ignored", stacklevel=2)
-            return from_document_at(value, keys["families"], options, locate)
-        return from_variables(value, options, locate)
+            families = from_document_at(value, keys["families"], options, locate)
+            others = {key: value[key] for key in value if key != keys["families"]}
+            return with_keys_beside(families, others, locate)
+        constraint, variables = _shared_constraint(value, locate)
+        return from_variables(variables, options, locate).with_switching(constraint)
     if not isinstance(value, list | np.ndarray):
         raise InputError(f"expected a list of matrices, not {value!r:.60}")
     depth = number_depth(value)
@@ -65,25 +63,36 @@ def from_document(value: Any, options: ReadOptions, locate: Locate = nowhere) ->
     return from_items(value, locate)
 
 
-def _under_shared_constraint(
-    values: dict[str, Any], options: ReadOptions, locate: Locate
-) -> Families | None:
-    """The families of an object that has a constraint beside them, or among its `options`."""
-    for key, value in values.items():
-        if key.strip().lower() == "switching" and isinstance(value, dict):
-            steps, rest = [key], {name: values[name] for name in values if name != key}
-        elif key == "options" and isinstance(value, dict) and value.get("switching") is not None:
-            others = {name: value[name] for name in value if name != "switching"}
-            steps, rest, value = [key, "switching"], values | {key: others}, value["switching"]
-        else:
-            continue
-        try:
-            constraint = parse_constraint(value)
-        except ValueError as cause:
-            where = locate(steps)
-            raise InputError(f"{where}{': ' * bool(where)}switching: {cause}") from None
-        return from_document(rest, options, locate).with_switching(constraint)
-    return None
+def with_keys_beside(families: Families, others: Mapping[str, Any], locate: Locate) -> Families:
+    """The value of an object's `families`, under the constraint that its other keys may give."""
+    constraint, rest = _shared_constraint(others, locate)
+    for key, value in rest.items():
+        if beside.folded(key) == "switching" and isinstance(value, list):
+            _parse_located(value, locate, [key])
+        if beside.folded(key) == "options" and value:
+            warnings.warn("the options in the file are ignored", stacklevel=2)
+    is_constrained = constraint is not None or families.switching is not None
+    beside.refuse_misplaced_keys(rest, is_constrained=is_constrained)
+    return families.with_switching(constraint)
+
+
+def _shared_constraint(
+    values: Mapping[str, Any], locate: Locate
+) -> tuple[Constraint | None, dict[str, Any]]:
+    """The constraint that an object has as a key or among its `options`, and all else in it."""
+    rest, shared = beside.without_shared(values)
+    constraints = {_parse_located(value, locate, steps) for steps, value in shared}
+    if len(constraints) > 1:
+        raise InputError(_TWO_CONSTRAINTS)
+    return next(iter(constraints), None), rest
+
+
+def _parse_located(value: Any, locate: Locate, steps: Steps) -> Constraint:
+    try:
+        return parse_constraint(value)
+    except ValueError as cause:
+        where = locate(steps)
+        raise InputError(f"{where}{': ' * bool(where)}switching: {cause}") from None
 
 
 def checked(families: Families, options: ReadOptions) -> Families:
@@ -133,13 +142,7 @@ def from_lines(items: Iterable[Any], locate: Locate) -> Families:
 
 
 def from_variables(values: Mapping[str, Any], options: ReadOptions, locate: Locate) -> Families:
-    if (found := _under_shared_constraint(dict(values), options, locate)) is not None:
-        return found
-    for name in filter(_CONSTRAINT_FIELD.search, values):
-        raise InputError(
-            f"{name!r:.60} looks like a constraint, which this format cannot hold; "
-            "remove it, and give it as the option 'switching'"
-        )
+    beside.refuse_constraint_variables(values, is_chosen=options.variable is not None)
     names = choose_variables(values, options.variable)
     if len(names) == 1:
         return from_document_at(values, names[0], options, locate)
@@ -242,13 +245,10 @@ def _record(item: dict[str, Any]) -> dict[str, Any]:
             record[own] = [record[own], value]  # which is refused, as neither may be ignored
         elif own in FAMILY_KEYS and own not in record:
             record[own] = value
-        elif own in ("im", "imag", "imaginary") and isinstance(value, list):
-            raise InputError(
-                f"the key {key!r:.60} is not read; write each complex entry in 'matrices', "
-                'as {"re": 1, "im": 2} or "1+2i"'
-            )
         else:
             parameters[key] = value
+    if any(isinstance(value, list | dict) for value in parameters.values()):
+        _take_constraint(record, parameters)
     if "matrices" not in record and "rho_minus" in parameters:
         raise InputError("it holds results, not families")
     if isinstance(label := record.get("id"), float):
@@ -256,6 +256,14 @@ def _record(item: dict[str, Any]) -> dict[str, Any]:
     if isinstance(nested := record.get("parameters") or {}, dict):
         record["parameters"] = {k: _parameter(v) for k, v in (parameters | nested).items()}
     return record
+
+
+def _take_constraint(record: dict[str, Any], parameters: dict[str, Any]) -> None:
+    """A family's `options` stay a parameter, but a constraint among them is its own."""
+    for steps, value in beside.without_shared(parameters)[1]:
+        if len(steps) > 1 and record.setdefault("switching", value) != value:
+            raise InputError(_TWO_CONSTRAINTS)
+    beside.refuse_misplaced_keys(parameters, is_constrained="switching" in record)
 
 
 def _parameter(value: Any) -> str:

@@ -20,6 +20,7 @@ _FORMS = (
     ("min_dwell", "max_dwell"),
 )
 _KEYS = [key for form in _FORMS for key in form]
+FORM_KEYS = frozenset(_KEYS)
 _ADVICE = "use 'edges', 'transitions', 'forbidden', 'misses', 'min_dwell' or 'max_dwell'"
 _LARGEST_NUMBER = 10**9
 _MOST_FORBIDDEN_LETTERS = 4 * MOST_EDGES

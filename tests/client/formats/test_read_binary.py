@@ -116,7 +116,7 @@ REFUSED = {
     r"2x2 cell array.*M\(:\)": mat(M=cell(*PAIR, *PAIR, shape=(2, 2))),
     "matrix 1: it is 2x3": mat(M=cell(PAIR[0], np.ones((2, 3)))),
     "matrix 0: .* is NaN": mat(M=np.full((2, 2, 2), np.nan)),
-    "'switching' is not read": mat(M=cell(*PAIR), switching={"min_dwell": 2}),
+    "looks like a constraint": mat(M=cell(*PAIR), switching={"min_dwell": 2}),
     "nested too deeply": mat(M=nested(20)),
     "damaged or cut short": mat(M=cell(*PAIR))[:-9],
     "found no matrices": saved(np.savez, x=[1, 2]),

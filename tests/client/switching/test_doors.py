@@ -43,6 +43,10 @@ def test_a_familys_own_constraint_wins_over_the_option():
         [{"matrices": PAIR, "switching": ONE_IN_THREE, "gain": 2}],
         {"families": [PAIR], "switching": ONE_IN_THREE},
         {"families": [PAIR], "options": {"switching": ONE_IN_THREE}},
+        {"families": [PAIR], "Options": {"Switching": ONE_IN_THREE}},
+        {"families": [PAIR], "switching": json.dumps(ONE_IN_THREE)},
+        {"matrices": PAIR, "options": {"switching": ONE_IN_THREE}},
+        {"matrices": PAIR, "switching": ONE_IN_THREE, "rule": {"max_dwell": 2}},
         {"M": PAIR, "switching": ONE_IN_THREE},
         {"loop": {"matrices": PAIR, "switching": ONE_IN_THREE}},
     ],
@@ -52,11 +56,77 @@ def test_json_files(document):
     assert constraints(read_bytes(json.dumps(document).encode(), **variable)) == [ONE_IN_THREE]
 
 
-def test_a_mat_file_never_loses_its_constraint():
-    file = io.BytesIO()
-    scipy.io.savemat(file, {"M": np.dstack(PAIR), "switching": ONE_IN_THREE})
-    with pytest.raises(InputError, match=r"give it as the option '?switching"):
-        read_bytes(file.getvalue())
+@pytest.mark.parametrize("place", [lambda keys: keys, lambda keys: {"options": keys}])
+def test_a_constraint_after_a_list_that_is_read_in_pieces(place):
+    own = {"matrices": PAIR, "switching": {"max_dwell": 2}}
+    document = {"families": [PAIR] * 2000 + [own]} | place({"switching": ONE_IN_THREE})
+    found = constraints(read_bytes(json.dumps(document).encode()))
+    assert found == [ONE_IN_THREE] * 2000 + [own["switching"]]
+
+
+def saved(save, **variables):
+    save(file := io.BytesIO(), **variables)
+    return file.getvalue()
+
+
+def mat(**variables):
+    return saved(scipy.io.savemat, mdict=variables)
+
+
+TABLE = [[1.0, 1.0], [1.0, 0.0]]
+TWO = {"A": PAIR[0], "B": PAIR[1]}
+STACK = np.dstack(PAIR)
+AS_OPTION = "the option 'switching'"
+NEVER_IGNORED = {
+    "a list": ({"families": [PAIR], "switching": TABLE}, "column 82: switching: it must be"),
+    "one for each": ({"families": [PAIR], "switching": [ONE_IN_THREE]}, "it must be an object"),
+    "a table": ({"M": PAIR, "switching": TABLE}, AS_OPTION),
+    "misspelt": ({"matrices": PAIR, "swiching": ONE_IN_THREE}, "'swiching' looks like"),
+    "another name": ({"families": [PAIR], "constraint": ONE_IN_THREE}, "'constraint' looks like"),
+    "unwrapped": ({"matrices": PAIR, "transitions": TABLE}, '"switching": {"transitions": '),
+    "twice": (
+        {"families": [PAIR], "switching": ONE_IN_THREE, "options": {"switching": {"max_dwell": 2}}},
+        "two different constraints",
+    ),
+    "twice in a family": (
+        {"matrices": PAIR, "switching": ONE_IN_THREE, "options": {"switching": {"max_dwell": 2}}},
+        "two different constraints",
+    ),
+    "Python": (f"A, B = {PAIR}\nswitching = {ONE_IN_THREE}\n[A, B]", AS_OPTION),
+    "Python's options": (f"M = {PAIR}\noptions = {{'switching': {ONE_IN_THREE}}}", AS_OPTION),
+    "MATLAB": ("A = [1 1; 0 1];\nswitching.max_dwell = 2;\n{A, A'}", AS_OPTION),
+    "R": ("M <- list(diag(2), diag(2))\nswitching <- list(misses = 1, window = 3)", AS_OPTION),
+    "struct": (mat(M=STACK, Switching=ONE_IN_THREE), AS_OPTION),
+    "square struct": (mat(**TWO, switching={"transitions": TABLE}), AS_OPTION),
+    "inner struct": (mat(**TWO, options={"switching": {"transitions": TABLE}}), AS_OPTION),
+    "text in .mat": (mat(M=STACK, switching=json.dumps(ONE_IN_THREE)), AS_OPTION),
+    "text in .npz": (saved(np.savez, M=PAIR, switching=json.dumps(ONE_IN_THREE)), AS_OPTION),
+    "dict in .npz": (saved(np.savez, M=PAIR, switching=ONE_IN_THREE), AS_OPTION),
+}
+
+
+@pytest.mark.parametrize(("content", "cause"), NEVER_IGNORED.values(), ids=NEVER_IGNORED)
+def test_a_constraint_that_is_not_read_is_refused(content, cause):
+    content = json.dumps(content) if isinstance(content, dict) else content
+    with pytest.raises(InputError) as caught:
+        read_bytes(content.encode() if isinstance(content, str) else content)
+    assert cause in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (mat(M=STACK, switching=[1, 2, 2, 1]), {}),
+        (mat(M=STACK, switching=TABLE), {"variable": "M"}),
+        (mat(switching=STACK), {}),
+        (json.dumps({"matrices": PAIR, "parameters": {"edges": [[0, 0, 0]]}}).encode(), {}),
+        (json.dumps({"matrices": PAIR, "edges": [0.5, 1], "filter": {"window": 3}}).encode(), {}),
+    ],
+    ids=range(5),
+)
+def test_what_only_has_a_constraints_name_is_no_obstacle(content, options):
+    families = read_bytes(content, **options)
+    assert (families[0].tolist(), constraints(families)) == (PAIR, [None])
 
 
 def test_a_number_or_text_stays_a_parameter():
@@ -65,6 +135,8 @@ def test_a_number_or_text_stays_a_parameter():
         assert barabanov.solve(batch).parameters["switching"].tolist() == ["0.5", "fast"]
     with pytest.warns(UserWarning, match="constrains nothing"):
         barabanov.solve({"matrices": PAIR, "switching": json.dumps(ONE_IN_THREE)})
+    table = read_bytes(b'a1_11,Switching\n2,"{""max_dwell"": 2}"')
+    assert "'switching' is text, and constrains nothing" in repr(table)
 
 
 def test_the_binary_format_is_version_2_only_with_a_constraint():

@@ -41,6 +41,12 @@ def test_over_http(http):
     assert "cannot take a switching constraint" in answer.json()["error"]["message"]
 
 
+def test_a_constraint_as_text_is_pointed_out(client):
+    with pytest.warns(UserWarning, match="constrains nothing"):
+        job = client.submit({"matrices": PAIR, "switching": json.dumps(ONE_IN_THREE)})
+    assert "constrains nothing" in job._parts[0]["description"]
+
+
 def test_a_service_that_does_not_offer_it_is_sent_nothing(client, monkeypatch):
     as_released = {name: value for name, value in client.info().items() if name != "features"}
     monkeypatch.setattr(client, "info", lambda: as_released)

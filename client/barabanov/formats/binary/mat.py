@@ -7,11 +7,12 @@ import numpy as np
 
 from barabanov.errors import InputError
 from barabanov.families import Families
-from barabanov.formats import document
-from barabanov.formats.binary.mat_values import Cell, Unusable
+from barabanov.formats import beside, document
+from barabanov.formats.binary.mat_values import STRUCT_ARRAY, Cell, Unusable
 from barabanov.formats.options import ReadOptions
 from barabanov.formats.variables import choose_variables
 from barabanov.labels import Labels
+from barabanov.switching import FORM_KEYS
 
 
 def families_among(saved: dict[str, Any], options: ReadOptions) -> Families:
@@ -19,11 +20,7 @@ def families_among(saved: dict[str, Any], options: ReadOptions) -> Families:
         raise InputError("it holds results, not families")
     layout = options.layout or "last"
     raw = _flattened(saved)
-    if options.variable is None and any("switching" in name.split(".")[:-1] for name in raw):
-        raise InputError(
-            "the struct 'switching' is not read from this kind of file; give it as the option "
-            "switching, and save the matrices without it"
-        )
+    _refuse_constraints(raw, options.variable)
     variables: dict[str, Any] = {}
     faults: dict[str, InputError] = {}
     for name, value in raw.items():
@@ -51,6 +48,16 @@ def families_among(saved: dict[str, Any], options: ReadOptions) -> Families:
     return families
 
 
+def _refuse_constraints(raw: dict[str, Any], variable: str | None) -> None:
+    for name, value in raw.items():
+        *outer, last = map(beside.folded, name.split("."))
+        is_field = "switching" in outer and variable is None
+        if is_field or (last == "switching" and value is STRUCT_ARRAY):
+            raise beside.unreadable_constraint(name)
+    texts = {name: value.text for name, value in raw.items() if isinstance(value, Unusable)}
+    beside.refuse_constraint_variables(raw | texts, is_chosen=variable is not None)
+
+
 def _flattened(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """A struct's fields as variables, unless they make one family, as a list from R does."""
     flat: dict[str, Any] = {}
@@ -65,7 +72,7 @@ def _flattened(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 def _is_family_struct(fields: dict[str, Any]) -> bool:
     shapes = {value.shape if isinstance(value, np.ndarray) else () for value in fields.values()}
     shape: tuple[int, ...] = shapes.pop() if len(shapes) == 1 else ()
-    return len(shape) == 2 and shape[0] == shape[1] > 1
+    return len(shape) == 2 and shape[0] == shape[1] > 1 and not FORM_KEYS.issuperset(fields)
 
 
 def _usable(value: Any, name: str, layout: str) -> Any:
@@ -85,6 +92,8 @@ def _item(value: Any, name: str, layout: str) -> Any:
     if isinstance(value, Unusable):
         raise InputError(f"{name} is {value.description}")
     if isinstance(value, dict):
+        if beside.are_parts(value):
+            raise InputError(f"{name} is a struct of parts; save it as complex(re, im)")
         return [_item(item, f"{name}.{field}", layout) for field, item in value.items()]
     if isinstance(value, Cell):
         if not value.items:
@@ -103,6 +112,8 @@ def _is_matrix(value: Any) -> bool:
 def _holds_matrix(value: Any) -> bool:
     if isinstance(value, Cell):
         return any(map(_holds_matrix, value.items))
+    if isinstance(value, dict):
+        return beside.are_parts(value)
     return isinstance(value, np.ndarray) and min(value.shape[:2]) > 1
 
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from barabanov.errors import InputError
 from barabanov.families import Families
-from barabanov.formats import document
+from barabanov.formats import beside, document
 from barabanov.formats.options import Budget, ReadOptions
 from barabanov.formats.variables import choose_variables
 from barabanov.labels import Labels
@@ -59,6 +59,7 @@ def read_npz(data: bytes, options: ReadOptions, budget: Budget) -> Families:
     arrays = _members(data, budget)
     if arrays and all(array is None for array in arrays.values()):
         raise _ObjectArrayError
+    _refuse_constraints(arrays)
     names = choose_variables(arrays, options.variable, options.layout or "first")
     for name in names:
         if (array := arrays[name]) is None:
@@ -70,6 +71,16 @@ def read_npz(data: bytes, options: ReadOptions, budget: Budget) -> Families:
     if len(names) > 1 or np.ndim(arrays[names[0]]) != 4:  # type: ignore[arg-type]
         return families
     return replace(families, labels=_labels(arrays, len(families), budget))
+
+
+def _refuse_constraints(arrays: dict[str, NDArray[Any] | None]) -> None:
+    """`numpy.savez` pickles a dict, and keeps a string as an array without axes."""
+    for name, array in arrays.items():
+        if array is None and beside.folded(name) == "switching":
+            raise beside.unreadable_constraint(name)
+        if array is not None and array.dtype.kind == "U" and array.ndim == 0:
+            text = array.tobytes().replace(b"\0", b"").decode("latin-1")  # never fails
+            beside.refuse_constraint_variables({name: text}, is_chosen=False)
 
 
 def _converted_bytes(array: NDArray[Any]) -> int:

@@ -20,10 +20,11 @@ _NUMBERED = re.compile(r"a[_ ]?(\d{1,6})[_ .(\[-]+(?:(\d)(\d)|(\d{1,4})[_ .,;-]+
 _LETTER = re.compile(r"[^\W\d]")
 _LETTERED = re.compile(r"([a-z])[_ ]?(\d)[_ ]?(\d)")
 
-# A complex entry's parts in two columns: a1_12_re, a1_12.imag, re_a1_12 or Im(a1_12).
+# A complex entry's parts in two columns: a1_12_re, a1_12.imag, a1_12 (im), re_a1_12 or Im(a1_12).
+_PART_NAME = "real|re|imaginary|imag|im"
 _PART = re.compile(
-    r"(?P<before>re|real|im|imag)[_ .(]+(?P<inner>[a-z].*[\d)])"
-    r"|(?P<outer>.*[\d)\]])[_ .]*(?P<after>re|real|im|imag|r|i)"
+    rf"(?P<before>{_PART_NAME})[-_ .(\[]*(?P<inner>[a-z].*[\d)\]])"
+    rf"|(?P<outer>.*[\d)\]])[-_ .(\[]*(?P<after>{_PART_NAME}|r|i|j)(?:[_ ]part)?[)\]]?"
 )
 _PART_SUFFIXES = {"": "", "r": "_re", "i": "_im"}
 
@@ -109,7 +110,8 @@ def entry_columns(names: list[str]) -> list[tuple[int, Entry]]:
 def _without_part(name: str) -> tuple[str, str]:
     if (match := _PART.fullmatch(name)) is None:
         return name, ""
-    return (match["inner"] or match["outer"]).rstrip(")"), (match["before"] or match["after"])[0]
+    part = "r" if (match["before"] or match["after"])[0] == "r" else "i"
+    return (match["inner"] or match["outer"]).rstrip(")]"), part
 
 
 def entry_order(header: Header) -> tuple[list[int], int, int]:

@@ -23,6 +23,7 @@ _SURELY_GROUPED = re.compile(
     r"\W{0,2}[1-9][0-9]{0,2}([.,’'\u00a0\u2009\u202f])[0-9]{3}(?:\1[0-9]{3})*"
     r"(?:(?<![.,][0-9]{3})|(?!\1)[.,][0-9]+)\)?\s*"
 )
+_PAIR = re.compile(r"\s*\([^(),]+,[^(),]+\)\s*")
 # A letter that is no exponent and no imaginary unit.
 _WORD = re.compile(r"(?i)[^\W\d_eijm]")
 
@@ -45,6 +46,8 @@ class NumberReader:
             joined = "|".join(cells)
         marks = [mark for mark in ".," if mark in joined]
         if self._stated is None:
+            if self._usual != ",":
+                _check_not_pairs(cells, where)
             self._note(marks, cells, where)
         plain = self._stated is None or marks in ([], [self._stated])
         if plain and (values := _parse_plain(joined, len(cells))) is not None:
@@ -108,6 +111,15 @@ class NumberReader:
                 raise ValueError(f"is not a number with the decimal mark {self._stated!r}")
             text = text.replace(grouping, "")
         return parse_entry(text.replace(",", "."))
+
+
+def _check_not_pairs(cells: Sequence[str], where: Callable[[int], str]) -> None:
+    """C++ and Fortran print 1 + 2i as (1,2), which is how a spreadsheet shows -1.2."""
+    if len(cells) > 1 and all(map(_PAIR.fullmatch, cells)):
+        raise InputError(
+            f"{where(0)}: {cells[0]!r:.60} could be a complex number; write those as 1+2i, or say "
+            f"{setting('decimal', 'comma')} if brackets mark negative numbers"
+        )
 
 
 def _ungrouped(cell: str) -> str:

@@ -54,8 +54,11 @@ def iter_lines(data: bytes) -> Iterator[Any]:
     return (parse(line.rstrip(), number) for number, line in _filled_lines(data))
 
 
-def iter_long_list(data: bytes) -> Iterator[Any] | None:
-    """The items of a long list of families or results; None if the document is anything else."""
+def iter_long_list(data: bytes, others: dict[str, Any] | None = None) -> Iterator[Any] | None:
+    """The items of a long list of families or results; None if the document is anything else.
+
+    Once the last item is read, `others` has the keys that follow the list in its object.
+    """
     if (opening := _LIST_START.match(data)) is None:
         return None
     first = _piece(data, opening.end())
@@ -72,7 +75,9 @@ def iter_long_list(data: bytes) -> Iterator[Any] | None:
         breaks = data.count(b"\n", opening.end(), start)
         indent = start - max(data.rfind(b"\n", 0, start) + 1, opening.end())
         rest = parse(b"".join([opening[0], b"\n" * breaks, b" " * indent, data[start:]]))
-        yield from next(iter(rest.values())) if opening[1] else rest
+        yield from rest.pop(next(iter(rest))) if opening[1] else rest
+        if opening[1] and others is not None:
+            others.update(rest)
 
     return items(first)
 

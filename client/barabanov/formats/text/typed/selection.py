@@ -8,7 +8,7 @@ import numpy as np
 
 from barabanov.errors import InputError
 from barabanov.families import Families
-from barabanov.formats import document
+from barabanov.formats import beside, document
 from barabanov.formats.options import ReadOptions, setting
 from barabanov.formats.text.decode import place
 from barabanov.formats.text.typed.language import Language
@@ -32,6 +32,7 @@ def families_of(reading: Language, options: ReadOptions) -> Families:
     for name, value in list(variables.items()):
         if isinstance(value, dict) and not is_record(value):
             variables |= {f"{name}.{key}": item for key, item in value.items()}
+    beside.refuse_constraint_variables(variables, is_chosen=options.variable is not None)
     unnamed = Items()
     unnamed.starts = starts = []
     has_family = any(nesting(value) > 2 for value in variables.values())

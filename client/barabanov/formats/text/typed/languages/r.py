@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from barabanov.formats.beside import are_parts
 from barabanov.formats.text.typed import arithmetic, subscripts
 from barabanov.formats.text.typed.language import Language
 from barabanov.formats.text.typed.syntax import (
@@ -28,6 +29,7 @@ from barabanov.formats.text.typed.values import (
     sizes,
     whole,
 )
+from barabanov.switching import FORM_KEYS
 
 
 class R(Language):
@@ -72,7 +74,8 @@ class R(Language):
         return value * 1.0
 
     def call(self, spelled: str, key: str, arguments: Sequence[Any]) -> Any:
-        if key == "list":  # the names of the items do not matter
+        if key == "list":  # no other names of its items matter
+            _check_names({one.text for one in arguments if is_node(one, "keyword")})
             arguments = [one.parts[0] if is_node(one, "keyword") else one for one in arguments]
         elif key in ("matrix", "array", "structure"):
             arguments = [one for one in arguments if not is_node(one, "keyword", "dimnames")]
@@ -147,6 +150,14 @@ class R(Language):
         if nrow is not None or 1 in entries.shape:
             raise UnsupportedError("diag(...) is not read with these arguments")
         return arithmetic.diagonal(self.allowance, entries)
+
+
+def _check_names(names: set[str]) -> None:
+    """Without its names, such a list would be passed over, or taken for a family."""
+    if names <= FORM_KEYS and names - {"window"}:
+        raise UnsupportedError("a constraint is not read from R; give it as the option 'switching'")
+    if are_parts(names):
+        raise UnsupportedError("a list of parts is not read; write the matrix as re + 1i * im")
 
 
 def _picks_from_list(container: Any, opener: str, chosen: list[Any]) -> bool:
