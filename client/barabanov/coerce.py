@@ -1,10 +1,10 @@
 """Turn what a caller passes as `families` into a checked batch, or say what is wrong with it."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from decimal import Decimal
-from itertools import chain, count, islice
+from itertools import chain, islice
 from numbers import Real
 from os import PathLike
 from typing import Any
@@ -81,9 +81,7 @@ def from_family_list(
             labels.ids.extend(ids)
         else:
             families = [_without_labels(item, labels) for item in block]
-            switching = Constraints.of(
-                map(_constraint, block, count(start), labels.ids[start - first :])
-            )
+            switching = Constraints.of(_constraints(block, start, labels.ids[start - first :]))
         part = (
             (_from_plain_lists(families) or _from_like_arrays(families)) if len(block) > 8 else None
         )
@@ -127,14 +125,18 @@ def is_parameter(switching: Any) -> bool:
     return isinstance(switching, _PARAMETER_TYPES)
 
 
-def _constraint(item: Any, position: int, label: str | int) -> Constraint | None:
-    value = item.get("switching") if isinstance(item, Mapping) else None
-    if value is None or is_parameter(value):
-        return None
-    try:
-        return parse_constraint(value)
-    except ValueError as cause:
-        raise InputError(f"{name_family(position, label)}: switching: {cause}", position) from None
+def _constraints(block: list[Any], start: int, ids: list[str | int]) -> Iterator[Constraint | None]:
+    """A sweep gives many families the same object, which is checked once."""
+    values = [item.get("switching") if isinstance(item, Mapping) else None for item in block]
+    checked: dict[int, Constraint] = {}
+    for position, (value, label) in enumerate(zip(values, ids, strict=True), start):
+        if not (value is None or id(value) in checked or is_parameter(value)):
+            try:
+                checked[id(value)] = parse_constraint(value)
+            except ValueError as cause:
+                name = name_family(position, label)
+                raise InputError(f"{name}: switching: {cause}", position) from None
+        yield checked.get(id(value))
 
 
 def _from_plain_lists(families: list[Any]) -> Families | None:

@@ -38,9 +38,9 @@ def switching_graph(switching: Any, matrix_count: int) -> list[list[int]]:
 
 def graph_groups(families: Families, option: Constraint | None) -> Iterator[GraphGroup]:
     """Raises an error that names the first family of a group which its constraint does not suit."""
-    column, sizes = families.with_switching(option).switching, families.real_sizes()
-    if column is None:
+    if (column := families.with_switching(option).switching) is None:
         return
+    sizes = families.real_sizes()
     keys = np.stack([sizes, families.counts, column.index])
     order = np.lexsort(keys)
     for rows in np.split(order, np.flatnonzero(np.diff(keys[:, order]).any(0)) + 1):
@@ -59,6 +59,16 @@ def graph_groups(families: Families, option: Constraint | None) -> Iterator[Grap
                 raise OptionError(f"option 'switching' does not suit {name}: {cause}") from None
             raise InputError(f"{name}: switching: {cause}", first) from None
         yield GraphGroup(rows, graph)
+
+
+def graph_sizes(
+    families: Families, option: Constraint | None
+) -> Iterator[tuple[NDArray[np.intp], int]]:
+    """Each constrained group's rows and the size of its graph, which is built only when reached."""
+    for rows, graph in graph_groups(families, option):
+        constraint = families.constraint_of(int(rows[0])) or option
+        if graph and constraint:
+            yield rows, constraint.graph_size(int(families.counts[rows[0]]))
 
 
 def state_counts(families: Families, option: Constraint | None) -> NDArray[np.int16]:

@@ -1,12 +1,13 @@
 """How large a job is, reckoned the same way by the client that splits and the server that caps."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from barabanov.columns import radii_in_a_plane
-from barabanov.constrained import state_counts
+from barabanov.constrained import graph_sizes, state_counts
 from barabanov.families import Families
 from barabanov.labels import Labels
 from barabanov.options import Options
@@ -18,6 +19,7 @@ _HISTORY_BYTES = 32 * 16
 _CERTIFICATE_BYTES_PER_ENTRY = 100
 _NORM_BYTES_PER_CUBE = 40  # about 2m² facets of m numbers
 _SHAPE_AND_ID_BYTES = 24
+_INDEX_BYTES, _LENGTH_BYTES = 4, 8
 _ARCHIVE_BYTES = 4096
 _ARCHIVE_BYTES_PER_PARAMETER = 1024
 
@@ -45,14 +47,49 @@ def result_bytes(families: Families, options: Options, version: int = 1) -> NDAr
 
 
 def request_bytes(families: Families) -> NDArray[np.int64]:
-    """An upper bound on each family's share of the binary format."""
+    """An upper bound on each family's share of the binary format, without constraints' texts."""
     entries = families.counts * families.sizes**2
     size: NDArray[np.int64] = families.values.itemsize * entries + _SHAPE_AND_ID_BYTES
-    if families.switching:
-        # Its text is sent once, but every part of a job that uses it needs it.
-        lengths = np.array([len(each.text) + 12 for each in families.switching.distinct] + [4])
-        size += lengths[families.switching.index]
-    return size + _label_bytes(families.labels)
+    return size + _label_bytes(families.labels) + _INDEX_BYTES * (families.switching is not None)
+
+
+class Shared(NamedTuple):
+    """Costs that a part of a batch pays once for each group of which it has a row."""
+
+    groups: NDArray[Any]  # of each row; -1 for none
+    costs: NDArray[np.int64]  # of each group, and last a 0
+
+    def of_part(self, rows: slice) -> int:
+        return int(self.costs[np.unique(self.groups[rows])].sum())
+
+    def at_first_rows(self) -> NDArray[np.int64]:
+        costs = np.zeros(len(self.groups), np.int64)
+        groups, firsts = np.unique(self.groups, return_index=True)
+        costs[firsts] = self.costs[groups]
+        return costs
+
+    def spread(self, most_reserved: int) -> tuple[NDArray[np.int64], int]:
+        """A cost for each row, and one for each part, that together cover what any part pays."""
+        if (total := int(self.costs.sum())) <= most_reserved:
+            return np.zeros(len(self.groups), np.int64), total
+        is_new = np.diff(self.groups, prepend=-1) != 0
+        return self.costs[self.groups] * is_new, int(self.costs.max())
+
+
+def constraint_bytes(families: Families) -> Shared:
+    """The binary format holds the text of each constraint once."""
+    if families.switching is None:
+        return Shared(np.full(len(families), -1, np.int8), np.zeros(1, np.int64))
+    lengths = [len(each.text) + _LENGTH_BYTES for each in families.switching.distinct]
+    return Shared(families.switching.index, np.array([*lengths, 0], np.int64))
+
+
+def _graphs(families: Families, options: Options) -> Shared:
+    groups, costs = np.full(len(families), -1, np.int32), list[int]()
+    for rows, size in graph_sizes(families, options.switching):
+        groups[rows] = len(costs)
+        costs.append(size)
+    return Shared(groups, np.array([*costs, 0], np.int64))
 
 
 def _label_bytes(labels: Labels) -> NDArray[np.int64]:
@@ -84,11 +121,15 @@ def split_job(families: Families, options: Options, limits: Mapping[str, int]) -
     margin = 4 if options.history or options.certificate or options.norm else 1.25
     labels = _label_bytes(families.labels)
     most_families = min(limits["max_families"], limits["max_queued_families"])
-    runs = list(
-        cut(
-            (np.ones(len(families), np.int64), most_families),
-            (request_bytes(families), limits["max_request_bytes"] - _ARCHIVE_BYTES - names),
-            (result_bytes(families, options) + labels, int(limits["max_result_bytes"] / margin)),
-        )
-    )
+    room = limits["max_request_bytes"] - _ARCHIVE_BYTES - names
+    texts, reserved = constraint_bytes(families).spread(room // 2)
+    budgets = [
+        (np.ones(len(families), np.int64), most_families),
+        (request_bytes(families) + texts, room - reserved),
+        (result_bytes(families, options) + labels, int(limits["max_result_bytes"] / margin)),
+    ]
+    if families.switching or options.switching:
+        sizes, reserved = _graphs(families, options).spread(limits["max_graph_size"])
+        budgets.append((sizes, max(limits["max_graph_size"] - reserved, 0)))
+    runs = list(cut(*budgets))
     return [families] if len(runs) <= 1 else [families.take(rows) for rows in runs]

@@ -22,6 +22,9 @@ class Limits(BaseModel):
     max_dimension: int = Field(128, ge=1, description="rows in a matrix")
     max_entries: int = Field(2_000_000, ge=1, description="numbers in a family")
     max_parameters: int = Field(256, ge=0, le=4096, description="parameter columns in a job")
+    max_graph_size: int = Field(
+        500_000, ge=1, description="states and edges in all the switching graphs of a job"
+    )
     max_nodes: int = Field(1_048_576, ge=8, description="the option nodes")
     max_contour_points: int = Field(16_384, ge=0, description="the option contour_points")
     max_history_steps: int = Field(100_000, ge=1, description="max_iterations, with history")

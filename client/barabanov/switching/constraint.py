@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from barabanov.switching.forms import MOST_EDGES, MOST_STATES, build_graph
+from barabanov.switching.forms import MOST_EDGES, MOST_STATES, Built, build_graph
 from barabanov_kernels.graphs import Graph
 
 _FORMS = (
@@ -38,11 +38,15 @@ class Constraint(dict[str, Any]):
 
     def graph(self, matrix_count: int) -> Graph:
         """Raise a ValueError if it does not suit so many matrices, or is too large."""
-        return _graph(self, matrix_count)
+        return _built(self, matrix_count).graph
+
+    def graph_size(self, matrix_count: int) -> int:
+        """The states and edges of its graph, before any are merged."""
+        return _built(self, matrix_count).size
 
 
 @lru_cache(maxsize=256)
-def _graph(constraint: Constraint, matrix_count: int) -> Graph:
+def _built(constraint: Constraint, matrix_count: int) -> Built:
     return build_graph(constraint, matrix_count)
 
 

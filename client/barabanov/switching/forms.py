@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from barabanov_kernels.graphs import Edge, Graph
 
@@ -10,17 +10,26 @@ MOST_STATES, MOST_EDGES = 2048, 16384
 _HIT, _MISS, _RECOVERY = range(3)
 
 
-def build_graph(constraint: Mapping[str, Any], matrix_count: int) -> Graph:
+class Built(NamedTuple):
+    graph: Graph
+    # Its states and edges before any were merged, which is what building it costs.
+    size: int
+
+
+def build_graph(constraint: Mapping[str, Any], matrix_count: int) -> Built:
     """The two forms that number their own states keep them. The others are made small."""
     if "edges" in constraint:
-        return _of_edges(constraint["edges"], matrix_count)
-    if "transitions" in constraint:
-        return _of_transitions(constraint["transitions"], matrix_count)
-    if "forbidden" in constraint:
-        return _of_forbidden(constraint["forbidden"], matrix_count).recurrent()
-    if "misses" in constraint:
-        return _of_misses(constraint["misses"], constraint["window"], matrix_count).recurrent()
-    return _of_dwell(constraint, matrix_count).recurrent()
+        graph = _of_edges(constraint["edges"], matrix_count)
+    elif "transitions" in constraint:
+        graph = _of_transitions(constraint["transitions"], matrix_count)
+    elif "forbidden" in constraint:
+        graph = _of_forbidden(constraint["forbidden"], matrix_count)
+    elif "misses" in constraint:
+        graph = _of_misses(constraint["misses"], constraint["window"], matrix_count)
+    else:
+        graph = _of_dwell(constraint, matrix_count)
+    keeps_states = "edges" in constraint or "transitions" in constraint
+    return Built(graph if keeps_states else graph.recurrent(), graph.state_count + len(graph.edges))
 
 
 def _check_size(states: int, edges: int) -> None:

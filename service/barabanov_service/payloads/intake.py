@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from barabanov import formats
+from barabanov.constrained import graph_sizes
 from barabanov.errors import InputError, OptionError
 from barabanov.families import Families, describe_families, name_family
 from barabanov.formats import wire
 from barabanov.local import check_supported
 from barabanov.options import Options, engine_settings, parse_options
-from barabanov.sizing import cut, request_bytes, result_bytes
+from barabanov.sizing import constraint_bytes, cut, request_bytes, result_bytes
 from barabanov_kernels import engine
 from barabanov_kernels.settings import BackendChoice
 from barabanov_service.errors import ApiError, bad_request
@@ -59,6 +60,7 @@ def check_request(upload: Upload, rules: Rules) -> tuple[Families, Options]:
         families, options = _read(upload, rules)
     _check_shapes(families, limits)
     _check_texts(families)
+    _check_graphs(families, options, limits)
     backend = rules.hardware.backend if options.backend == "auto" else options.backend
     check_supported(families, options.model_copy(update={"backend": backend}))
     expected = int(result_bytes(families, options).sum())
@@ -72,14 +74,15 @@ def check_request(upload: Upload, rules: Rules) -> tuple[Families, Options]:
 def prepare(upload: Upload, rules: Rules) -> Iterator[NewJob | StoredInput]:
     """Yield the job's description, then its input. Any refusal comes before the first of them."""
     families, options = check_request(upload, rules)
-    sizes = request_bytes(families)
+    sizes, texts = request_bytes(families), constraint_bytes(families)
+    runs = list(cut((sizes + texts.at_first_rows(), _STORED_BYTES)))
     stored = sizes + result_bytes(families, options, wire.VERSIONS["results"])
     for position in np.flatnonzero(stored > rules.limits.max_family_bytes)[:1].tolist():
         name = name_family(position, families.labels.id_at(position))
         finding = f"{name} and its result would take about {stored[position]:,} bytes"
         cure = "Ask for fewer contour_points, or an even number of them."
         raise rules.limits.refuse("max_family_bytes", 413, finding, cure=cure, family=position)
-    family_bytes = int(stored.sum()) // max(len(families), 1) + 1
+    family_bytes = (int(stored.sum()) + sum(map(texts.of_part, runs))) // max(len(families), 1) + 1
     planar = options.nodes is None and int(families.real_sizes().max(initial=0)) <= 2
     planar = planar and not (families.switching or options.switching)
     gpu_families = _count_for_gpu(families, options)
@@ -89,7 +92,7 @@ def prepare(upload: Upload, rules: Rules) -> Iterator[NewJob | StoredInput]:
     )
     if (stack := families.stack()) is not None:  # spares every `take` the search for a shape
         families = Families.from_stack(stack, families.labels, families.switching)
-    for rows in cut((sizes, _STORED_BYTES)):
+    for rows in runs:
         yield StoredInput(rows.start, rows.stop, wire.dump_families(families.take(rows)))
 
 
@@ -181,6 +184,16 @@ def _check_shapes(families: Families, limits: Limits) -> None:
                 name = f"the real form of the complex {name}"
             finding = f"{name} {finding.format(column[position])}"
             raise limits.refuse(limit, 422, finding, family=position)
+
+
+def _check_graphs(families: Families, options: Options, limits: Limits) -> None:
+    """A few bytes can ask for a large graph, so no more are built once the limit is passed."""
+    total = 0
+    for _, size in graph_sizes(families, options.switching):
+        if (total := total + size) > limits.max_graph_size:
+            finding = f"the constraints' graphs have at least {total:,} states and edges in all"
+            cure = "Send fewer different constraints at a time, as barabanov.Client does."
+            raise limits.refuse("max_graph_size", 413, finding, cure=cure)
 
 
 def _check_texts(families: Families) -> None:

@@ -35,6 +35,7 @@ LIMITS = {
     "max_dimension": 3,
     "max_entries": 30,
     "max_parameters": 2,
+    "max_graph_size": 100,
     "max_nodes": 100,
     "max_contour_points": 512,
     "max_history_steps": 50,
@@ -45,6 +46,8 @@ LIMITS = {
     "max_solve_families": 5,
     "max_solve_seconds": 2,
 }
+# Each graph is within the limit, with 2n states and 2n + 2 edges.
+DWELLING = [{"matrices": SHEARS, "switching": {"min_dwell": n}} for n in (5, 6, 7, 8)]
 
 
 @pytest.fixture(scope="module")
@@ -96,6 +99,8 @@ def test_info_states_the_limits(client):
         ("max_entries", 422, [[np.eye(3).tolist()] * 4], {}),
         ("max_entries", 422, [[[]] * 500_000], {}),
         ("max_parameters", 422, [{"matrices": SHEARS, "parameters": dict.fromkeys("abc", 1)}], {}),
+        ("max_graph_size", 413, DWELLING, {}),
+        ("max_graph_size", 413, [SHEARS], {"switching": {"max_dwell": 30}}),
         ("max_nodes", 422, [SHEARS], {"nodes": 104}),
         ("max_contour_points", 422, [SHEARS], {"contour_points": 513}),
         ("max_history_steps", 422, [SHEARS], {"history": True, "max_iterations": 51}),
@@ -107,6 +112,13 @@ def test_each_limit_is_named(http, limit, status, families, options):
     error = refusal(http.post("/v1/jobs", json={"families": families, "options": options}), status)
     assert error["limit"] == limit
     assert limit in error["message"]
+
+
+def test_the_client_sends_many_constraints_in_parts(client):
+    families = [family for family in DWELLING for _ in range(3)]
+    job = client.submit(families, contour_points=0)
+    assert len(job._parts) == 2
+    assert job.results().rho_minus == pytest.approx(barabanov.solve(families).rho_minus)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells a process's memory")
