@@ -132,6 +132,8 @@ def encode_norm(
     bodies: Sequence[NormBody], rho_minus: float, residual: float, *, is_complex: bool
 ) -> bytes:
     """The JSON of each state's norm, on the scale on which e₁ has the norm 1 in the first."""
+    if not bodies:  # a constraint that allows no endless sequence may have no states
+        return b""
     first = bodies[0]
     if first.kind == "facets":  # the usual kind, and several times quicker so
         unit = abs(first.rows[:, 0]).max()

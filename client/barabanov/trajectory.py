@@ -69,6 +69,12 @@ def is_constrained(families: Families | None, result: Result | Results | None) -
     return has_states or (families is not None and families.switching is not None)
 
 
+def is_complex(families: Families | None, result: Result) -> bool:
+    if families is not None:
+        return families.has_complex
+    return result.norm is not None and bool(result.norm.data.get("complex"))
+
+
 def free_planar_family(family: Any, result: Result | Results | None) -> NDArray[np.float64]:
     families = as_families(family)
     if is_constrained(families, result):

@@ -2,6 +2,7 @@
 
 import argparse
 import difflib
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from barabanov.cli.output import Exit
 from barabanov.errors import InputError
 from barabanov.formats.options import ReadOptions
 from barabanov.formats.reading import is_typed_text, load
+from barabanov.formats.text.decode import to_utf8
 from barabanov.numerals import parse_number
 from barabanov.options import Options
 
@@ -101,14 +103,20 @@ def whole_number(text: str) -> int:
     return int(value)
 
 
-def json_text(argument: str) -> str:
+class JsonText(argparse.Action):
     """JSON as typed, or the content of the file that `@FILE` names."""
-    if not argument.startswith("@"):
-        return argument
-    try:
-        return load(argument[1:])[0].decode("utf-8-sig")
-    except (InputError, OSError, UnicodeDecodeError) as cause:
-        raise argparse.ArgumentTypeError(str(cause)) from None
+
+    def __call__(self, parser: Any, chosen: Any, argument: Any, flag: str | None = None) -> None:
+        if getattr(chosen, self.dest) is not None:
+            raise argparse.ArgumentError(self, "it is given twice, and only one can apply")
+        if argument.startswith("@"):
+            try:
+                argument = to_utf8(load(argument[1:])[0]).decode()
+            except (InputError, OSError) as cause:
+                raise argparse.ArgumentError(self, str(cause)) from None
+        elif os.path.isfile(argument):  # noqa: PTH113 - never raises
+            raise argparse.ArgumentError(self, f"to read that file, write @{argument}")
+        setattr(chosen, self.dest, argument)
 
 
 def _flag(name: str) -> str:
@@ -121,6 +129,8 @@ def _add_fields(group: Any, model: type[BaseModel]) -> None:
         settings: dict[str, Any] = {"help": field["description"].replace("%", "%%")}
         if schema["type"] == "boolean":
             settings |= {"action": "store_const", "const": True}
+        elif schema["type"] == "object":
+            settings |= {"action": JsonText, "metavar": "JSON"}
         elif "enum" in schema:
             settings |= {"choices": schema["enum"], "type": str.lower}
         else:
@@ -128,7 +138,6 @@ def _add_fields(group: Any, model: type[BaseModel]) -> None:
                 "number": (number, "X"),
                 "integer": (whole_number, "N"),
                 "string": (str, "NAME"),
-                "object": (json_text, "JSON"),
             }
             settings["type"], settings["metavar"] = kinds[schema["type"]]
         if field["default"] is not None and schema["type"] != "boolean":

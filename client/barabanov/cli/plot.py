@@ -208,5 +208,5 @@ def _matrices_of(result: Result, chosen: argparse.Namespace) -> Any:
         row = _find(families.labels, str(result.id))
         return families[row : row + 1]
     if isinstance(result.certificate, dict) and "matrices" in result.certificate:
-        return as_families(result.certificate["matrices"])
+        return as_families({key: result.certificate.get(key) for key in ("matrices", "switching")})
     return None

@@ -24,8 +24,8 @@ def add_command(commands: Any) -> None:
     add(
         "--switching",
         metavar="JSON",
-        type=flags.json_text,
-        help="the option that they were solved with",
+        action=flags.JsonText,
+        help="the option they were solved with",
     )
     add("--partial", action="store_true", help="with --families: allow families without a result")
     for flag in ("--tol", "--atol"):

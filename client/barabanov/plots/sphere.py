@@ -13,6 +13,7 @@ from barabanov.plots.solid import plot_solid
 from barabanov.plots.states import plot_states
 from barabanov.results import Result, Results
 from barabanov.trajectory import (
+    is_complex,
     is_constrained,
     one_family,
     one_result,
@@ -53,9 +54,9 @@ def plot_sphere(
         return plot_states(family, result, planes, states, ax)
     if states is not None:
         raise OptionError("only a family with a switching constraint has states")
-    matrices, is_complex = None, False
+    matrices = None
     if family is not None:
-        matrices, is_complex = one_family(family), family.has_complex
+        matrices = one_family(family)
         result = with_norm(matrices, result)
     assert result is not None
     result = one_result(result)
@@ -63,7 +64,8 @@ def plot_sphere(
     if size == 3 and result.norm and planes is None and (ax is None or ax.name == "3d"):
         return plot_solid(matrices, result, result.norm, ax)
     if size > 2:
-        return _plot_sections(result, size, planes, ax, is_complex)
+        names = style.coordinate_names(size, is_complex=is_complex(family, result))
+        return _plot_sections(result, names, planes, ax)
     if planes not in (None, [(0, 1)]):
         raise OptionError("2x2 matrices have only the plane (0, 1)")
     contour = section_of(result)
@@ -115,15 +117,9 @@ def _draw_section(ax: "Axes", section: NDArray[np.float64]) -> None:
 
 
 def _plot_sections(
-    result: Result,
-    size: int,
-    planes: list[tuple[int, int]] | None,
-    ax: "Axes | None",
-    is_complex: bool,
+    result: Result, names: list[str], planes: list[tuple[int, int]] | None, ax: "Axes | None"
 ) -> "Figure":
-    names = [f"$x_{{{i}}}$" for i in range(size)]
-    if is_complex:
-        names = [f"{part} {name}" for part in ("Re", "Im") for name in names[: size // 2]]
+    size = len(names)
     every_plane = set(combinations(range(size), 2))
     note = ""
     if planes is None:

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from barabanov.constrained import graph_groups
+from barabanov.constrained import graph_groups, state_counts
 from barabanov.errors import InputError, OptionError
 from barabanov.families import Families
 from barabanov.local import solve
 from barabanov.plots import style
 from barabanov.results import Result, Results
 from barabanov.trajectory import (
+    is_complex,
     one_family,
     one_result,
     planar_norm,
@@ -37,6 +38,8 @@ def plot_states(
 ) -> "Figure":
     """A panel for each state, or all of them on `ax`."""
     matrices = None if family is None else one_family(family)
+    if family is not None and family.switching and not state_counts(family, None).any():
+        raise InputError("the constraint allows no endless sequence, so there is no state to draw")
     if result is None:
         result = solve(family, norm=True)
     result = one_result(result)
@@ -53,7 +56,8 @@ def plot_states(
     if not states or any(state not in range(count) for state in states):
         raise OptionError(f"states must be numbers from 0 to {count - 1}, not {states}")
     sections = {state: [section_of(result, plane, state) for plane in planes] for state in states}
-    names = [f"$(x_{{{i}}}, x_{{{j}}})$" for i, j in planes]
+    axes = style.coordinate_names(size, is_complex=is_complex(family, result))
+    names = [f"({axes[i]}, {axes[j]})" for i, j in planes]
 
     if ax is not None:
         for rank, state in enumerate(states):

@@ -50,6 +50,13 @@ def title(result: Result) -> str:
     return f"{name}{low} ≤ ρ ≤ {high}"
 
 
+def coordinate_names(size: int, *, is_complex: bool) -> list[str]:
+    names = [f"$x_{{{i}}}$" for i in range(size)]
+    if is_complex:
+        return [f"{part} {name}" for part in ("Re", "Im") for name in names[: size // 2]]
+    return names
+
+
 def caveat(result: Result) -> str:
     """What a title must add about a norm that is not Barabanov's."""
     if result.norm is None or result.norm.holds == "barabanov":

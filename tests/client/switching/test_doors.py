@@ -1,5 +1,6 @@
 """A constraint gets through every way in and out, or is refused."""
 
+import contextlib
 import io
 import json
 
@@ -157,6 +158,34 @@ def test_results_keep_each_states_contour(suffix, tmp_path):
         assert shapes == [(3, 8, 2), (8, 2), (4, 3, 8, 2), ()]
 
 
+@pytest.mark.parametrize("suffix", ["json", "npz", "csv", "mat"])
+def test_saved_norms_keep_their_states(suffix, tmp_path):
+    barabanov.solve(MIXED, norm=True).save(path := tmp_path / f"results.{suffix}")
+    results = list(barabanov.read_results(path))
+    assert [result.switching_states for result in results] == [3, 0, 4, 0]
+    assert [result.norm and len(result.norm.data["states"]) for result in results] == [
+        3,
+        1,
+        4,
+        None,
+    ]
+
+
+def test_the_flag_takes_one_constraint_in_any_encoding(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rule.json").write_text(json.dumps(ONE_IN_THREE), "utf-16")
+    start = ["solve", json.dumps(PAIR), "--switching"]
+    assert main([*start, "@rule.json"]) == 0
+    assert "0.81932" in capsys.readouterr().out
+    for rest, cause in (
+        (["rule.json"], "write @rule.json"),
+        (["@rule.json", "--switching", '{"max_dwell": 2}'], "given twice"),
+    ):
+        with contextlib.suppress(SystemExit):
+            main([*start, *rest])
+        assert cause in capsys.readouterr().err
+
+
 def test_the_command_line(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "rule.json").write_text(rule := json.dumps(ONE_IN_THREE))
@@ -169,6 +198,8 @@ def test_the_command_line(tmp_path, monkeypatch, capsys):
     assert "--switching: it is not JSON at character 2" in capsys.readouterr().err
     assert main(["plot", typed, "--switching", rule, "--state", "2", "--out", "p.svg"]) == 0
     assert "state 2" in (tmp_path / "p.svg").read_text()
+    assert main(["plot", "r.json", "--out", "p.svg"]) == 0
+    assert "wins" in (tmp_path / "p.svg").read_text()
 
 
 def test_plots_show_each_state():
@@ -177,7 +208,12 @@ def test_plots_show_each_state():
     titles = [panel.get_title() for panel in barabanov.plot_sphere(MIXED[0]).axes]
     assert titles == ["state 0", "state 1", "state 2"]
     assert len(barabanov.plot_sphere(barabanov.solve(MIXED[2]), states=[0, 3]).axes) == 2
+    turned = {"matrices": np.multiply(PAIR, [1, 1j]), "switching": ONE_IN_THREE}
+    (legend,) = barabanov.plot_sphere(turned, planes=[(0, 2)], states=[0]).legends
+    assert [text.get_text() for text in legend.texts] == ["(Re $x_{0}$, Im $x_{0}$)"]
     pyplot.close("all")
+    with pytest.raises(InputError, match="no endless sequence"):
+        barabanov.plot_sphere(MIXED[3])
     with pytest.raises(InputError, match="solved without"):
         barabanov.plot_sphere(MIXED[0], barabanov.solve([PAIR]))
     for given in ([MIXED[0]], [PAIR, barabanov.solve(MIXED[0])]):

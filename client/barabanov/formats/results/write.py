@@ -261,8 +261,10 @@ def _csv_columns(results: ResultColumns) -> dict[str, Iterable[str]]:
     columns: dict[str, Iterable[str]] = {"id": _csv_texts(results.id)}
     for name, column in results.parameters.items():
         columns[parameter_column(name)] = _csv_texts(column)
+    # Without its count of states, a constrained norm could pass for a free one.
+    left_out = ("contour",) if "norm" in results._columns else OF_CONTOUR
     for name in sorted(FIELDS, key=BULKY.__contains__):
         is_absent = name in BULKY and name not in results._columns
-        if FIELDS[name].kind != "label" and name not in OF_CONTOUR and not is_absent:
+        if FIELDS[name].kind != "label" and name not in left_out and not is_absent:
             columns[name] = _csv_column(results, FIELDS[name])
     return columns | {"format_version": repeat(str(FORMAT_VERSION))}
