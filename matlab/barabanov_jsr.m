@@ -89,11 +89,23 @@ if ~isempty(own.out) && isempty(regexpi(own.out, '\.(json|jsonl|csv|npz|mat)$', 
 end
 query = '';
 for name = fieldnames(options)'
-    if ~isempty(options.(name{1}))
-        text = option_text(name{1}, options.(name{1}));
-        query = [query '&' name{1} '=' sprintf('%%%02X', double(text))]; %#ok<AGROW>
+    value = options.(name{1});
+    if isstruct(value) || ~isempty(value)
+        query = [query '&' name{1} '=' escaped(option_text(name{1}, value))]; %#ok<AGROW>
     end
 end
+if numel(query) > 60000  % a service takes addresses of up to 64 KiB
+    error('barabanov:invalid_option', ['the constraint is too long to be sent from here; ' ...
+        'save it as JSON, and run barabanov solve --switching @FILE']);
+end
+end
+
+function text = escaped(text)
+% Digits and commas, which are most of a constraint, can stand in an address as they are.
+pieces = num2cell(text);
+others = ~ismember(text, '0123456789,');
+pieces(others) = arrayfun(@(c) sprintf('%%%02X', c), double(text(others)), 'UniformOutput', false);
+text = [pieces{:}];
 end
 
 function answer = is_text(value)
@@ -103,7 +115,7 @@ end
 function text = option_text(name, value)
 if is_text(value)
     text = char(value);
-elseif strcmp(name, 'switching') && isstruct(value) && isscalar(value)
+elseif strcmp(name, 'switching')
     text = switching_json(value);
 elseif islogical(value) && isscalar(value)
     text = jsonencode(value);
@@ -116,24 +128,43 @@ end
 
 function text = switching_json(constraint)
 % Here states and matrices count from 1, and for the service from 0.
+if ~isstruct(constraint) || ~isscalar(constraint)
+    error('barabanov:invalid_option', ['option ''switching'' must be one struct; a cell in it ' ...
+        'needs double braces, as in struct(''forbidden'', {{[2 2], [1 2 1]}})']);
+end
 members = fieldnames(constraint)';
 for k = 1:numel(members)
-    value = constraint.(members{k});
-    offset = any(strcmp(members{k}, {'edges', 'forbidden'}));
-    if offset || strcmp(members{k}, 'transitions')
+    name = members{k};
+    value = constraint.(name);
+    if any(strcmp(name, {'edges', 'forbidden', 'transitions'}))
         if ~iscell(value)
             value = num2cell(value, 2);
         end
-        rows = cellfun(@(row) json_list(row - offset), value(:)', 'UniformOutput', false);
+        first = ~strcmp(name, 'transitions');
+        rows = cellfun(@(row) json_list(from_zero(name, row, first)), value(:)', ...
+            'UniformOutput', false);
         text = ['[' strjoin(rows, ',') ']'];
+    elseif isempty(value)
+        text = 'null';
     elseif isscalar(value)
-        text = json_numbers(value);
+        text = json_numbers(from_zero(name, value, 0));
     else
-        text = json_list(value);
+        text = json_list(from_zero(name, value, 0));
     end
-    members{k} = ['"' members{k} '":' text];
+    members{k} = ['"' name '":' text];
 end
 text = ['{' strjoin(members, ',') '}'];
+end
+
+function numbers = from_zero(name, numbers, first)
+% Text would be sent as its character codes, and an unsigned 0 - 1 is 0.
+if ~(isnumeric(numbers) || islogical(numbers)) || ~isreal(numbers)
+    error('barabanov:invalid_option', 'switching.%s must hold real numbers', name);
+end
+numbers = full(double(numbers)) - first;
+if first && any(numbers(:) < 0)
+    error('barabanov:invalid_option', 'in switching.%s, states and matrices count from 1', name);
+end
 end
 
 function text = json_list(numbers)
@@ -141,7 +172,7 @@ text = ['[' json_numbers(numbers) ']'];
 end
 
 function text = json_numbers(numbers)
-text = sprintf('%.17g,', full(double(numbers)));
+text = sprintf('%.17g,', numbers);
 text = strrep(text(1:end - 1), 'Inf', 'null');
 end
 

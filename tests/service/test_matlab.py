@@ -44,6 +44,12 @@ def test_barabanov_jsr(server, client, tmp_path):
                 struct('edges', [1 1 1; 1 2 2; 2 1 1]), struct('max_dwell', [Inf 1])}}
             assert(barabanov_jsr({{1, 4}}, 'switching', constraint{{1}}), [2 2], 1e-5);
         end
+        ring = struct('edges', [1:1500; 2:1500, 1; repmat([1 2], 1, 750)]');
+        assert(barabanov_jsr({{1, 4}}, 'switching', ring), [2 2], 1e-5);
+        for constraint = {{struct('forbidden', {{}}), struct('forbidden', uint8([0 1])), ...
+                struct('max_dwell', '2'), struct('edges', repmat([1000 1000 1], 5000, 1))}}
+            refused('invalid_option', S, 'switching', constraint{{1}});
+        end
         refused('invalid_input', {{[1 2 3]}});
         refused('invalid_option', S, 'tolerance', 1);
         refused('invalid_option', S, 'tol');"""
