@@ -137,7 +137,22 @@ def stream_results(
 
     `parts(unread)` is called once to measure the columns, and again for each large one. It must
     give the same slices of one batch each time, and at least one; see `load_results` for `unread`.
+    Results that version 1 cannot hold are written in version 2.
     """
+    try:
+        members = _streamed_members(parts, version)
+    except _BeyondVersion1Error:
+        members = _streamed_members(parts, 2)
+    yield from iter_archive(members)
+
+
+class _BeyondVersion1Error(Exception):
+    """It has no norms, and its readers would take the states' contours for planes."""
+
+
+def _streamed_members(
+    parts: Callable[[Set[str]], Iterable[ResultColumns]], version: int
+) -> list[Member]:
     header: Columns = {}
     kept: dict[str, list[NDArray[Any]] | None] = {}
     types: dict[str, np.dtype[Any]] = {}
@@ -145,6 +160,10 @@ def stream_results(
 
     def encoded(unread: Set[str]) -> Iterator[Columns]:
         for part in parts(unread):
+            if version == 1 and (
+                "norm" in part._columns or part._columns["switching_states"].any()
+            ):
+                raise _BeyondVersion1Error
             header.update(_result_header(part, version))
             if part._columns.keys() & {"contour", "radii"}:  # parts may hold it differently
                 both = {name: part._rows(name) for name in ("contour", "radii")}
@@ -170,7 +189,7 @@ def stream_results(
         Member(name, types[name], (lengths[name],), arrays or read_again(name))
         for name, arrays in kept.items()
     ]
-    yield from iter_archive([*_members(header), *members])
+    return [*_members(header), *members]
 
 
 def load_results(data: Data, unread: Set[str] = frozenset()) -> ResultColumns:

@@ -1,5 +1,6 @@
 """Switching constraints through the service."""
 
+import io
 import json
 
 import numpy as np
@@ -39,6 +40,27 @@ def test_over_http(http):
     assert (answer.status_code, answer.json()["error"]["family"]) == (422, 1)
     answer = http.post("/v1/jobs", json={"families": [PAIR], "options": options | {"method": "lr"}})
     assert "cannot take a switching constraint" in answer.json()["error"]["message"]
+
+
+@pytest.mark.parametrize(
+    ("last", "options", "version"),
+    [
+        (PAIR, {}, 1),
+        ({"matrices": PAIR, "switching": ONE_IN_THREE}, {}, 2),
+        (PAIR, {"norm": True}, 2),
+    ],
+)
+def test_a_download_is_in_the_oldest_version_that_holds_it(client, http, last, options, version):
+    job = client.submit([PAIR, last], **options)
+    expected = [result.to_dict() for result in job.results()]
+    request = {"families": [PAIR, last], "options": options}
+    for answer in (
+        http.get(f"/v1/jobs/{job.id}/results", params={"format": "npz"}),
+        http.post("/v1/solve", json=request, headers={"Accept": "application/x-npz"}),
+    ):
+        found = barabanov.read_results(io.BytesIO(answer.content))
+        assert [result.to_dict() for result in found] == expected
+        assert np.load(io.BytesIO(answer.content))["barabanov_results"] == version
 
 
 def test_a_constraint_as_text_is_pointed_out(client):
