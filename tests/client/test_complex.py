@@ -132,6 +132,15 @@ def test_a_family_is_complex_only_by_its_own_entries():
     assert turned.rho_minus == pytest.approx(GOLDEN)
 
 
+def test_a_large_certificate_is_checked_too():
+    family = [np.diag(np.arange(1, 18) * 1j)]
+    (result,) = barabanov.solve(family, certificate=True, contour_points=0)
+    assert result.rho_minus == pytest.approx(17)
+    assert barabanov.verify(result, families=family).ok
+    forged = replace(result, rho_minus=17.5, rho_plus=17.5)
+    assert "rho_minus is not proved" in barabanov.verify(forged)[0].cause
+
+
 def test_a_certificate_is_about_the_imaginary_parts_too():
     family = gaussian(2, 2, 2)
     (result,) = barabanov.solve(family, certificate=True)

@@ -11,6 +11,7 @@ from barabanov.certificates.reading import (
     UnprovedError,
     divisors,
     integer,
+    is_complex,
     items,
     nonzeros,
     power_of_two,
@@ -84,7 +85,7 @@ def perron_reaches(matrices: list[Any], word: list[int], rate: fmpq) -> bool:
     It does if Px >= rate^n · x for some x >= 0 other than 0 (Collatz and Wielandt). The power
     method in floating point only proposes x. `matrices` are lists that hold finite numbers.
     """
-    if len(matrices[0]) <= _LARGEST_WITHOUT_POWER_METHOD:
+    if len(matrices[0]) <= _LARGEST_WITHOUT_POWER_METHOD or is_complex(matrices):
         return False
     arrays = {letter: np.array(matrices[letter], float) for letter in set(word)}
     if any(array.min() < 0 for array in arrays.values()):
