@@ -36,7 +36,8 @@ def assert_overlap(first, second):
 
 @pytest.mark.parametrize("factor", [-1.0, 2.0**900, 2.0**-900, -3 * 2.0**40, 0.625])
 def test_scaling_scales_the_bounds(solve, families, factor):
-    families = np.round(families * 2.0**40) / 2.0**40  # so that each factor scales them exactly
+    families = np.round(families * 2.0**30) / 2.0**30
+    assert abs(families).max() < 2**20  # so that each factor scales them exactly
     plain, scaled = solve(families), solve(factor * families)
     assert np.mean(scaled.status == "converged") >= 0.9
     # Rounding is monotone, so these hold in floats if they hold exactly.
