@@ -41,9 +41,7 @@ def graph_groups(families: Families, option: Constraint | None) -> Iterator[Grap
     if (column := families.with_switching(option).switching) is None:
         return
     sizes = families.real_sizes()
-    keys = np.stack([sizes, families.counts, column.index])
-    order = np.lexsort(keys)
-    for rows in np.split(order, np.flatnonzero(np.diff(keys[:, order]).any(0)) + 1):
+    for rows in _rows_alike(sizes, families.counts, column.index):
         first = int(rows[0])
         try:
             constraint = column[first]
@@ -59,6 +57,15 @@ def graph_groups(families: Families, option: Constraint | None) -> Iterator[Grap
                 raise OptionError(f"option 'switching' does not suit {name}: {cause}") from None
             raise InputError(f"{name}: switching: {cause}", first) from None
         yield GraphGroup(rows, graph)
+
+
+def _rows_alike(*columns: NDArray[Any]) -> list[NDArray[np.intp]]:
+    """The rows that agree in every column, each group in its order."""
+    if len(columns[0]) and all((column == column[0]).all() for column in columns):
+        return [np.arange(len(columns[0]))]
+    keys = np.stack(columns)
+    order = np.lexsort(keys)
+    return np.split(order, np.flatnonzero(np.diff(keys[:, order]).any(0)) + 1)
 
 
 def graph_sizes(

@@ -26,13 +26,27 @@ from barabanov_kernels.settings import Settings
 from barabanov_kernels.solution import RECORD, Solution
 
 
+class _PublicErrors:
+    """Turns the kernels' errors into those that users catch."""
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, BackendUnavailableError):
+            raise BackendError(str(error)) from error
+        if isinstance(error, UnsupportedError):
+            raise OptionError(str(error)) from None
+
+
 def solve(families: Any, **options: Any) -> Results:
     """Bound the joint spectral radius of each family.
 
     `families` is an `(n, r, m, m)` array, one `(r, m, m)` family, or a list of families of
     mixed sizes. The keywords are the fields of `Options`.
     """
-    with ieee_mode():  # reading the input and writing certificates are arithmetic too
+    # Reading the input and writing certificates are arithmetic too.
+    with _PublicErrors(), ieee_mode():
         checked = parse_options(options)
         batch = as_families(families)
         warn_of_constraints_as_text(batch)
@@ -85,7 +99,7 @@ def solve_checked(
     A BackendError caused by a DeviceLostError means that this process's GPU context is gone.
     """
     settings, real_forms = engine_settings(options), families.real_forms()
-    try:
+    with _PublicErrors():
         _check_supported(families, settings)
         stack, groups = real_forms.stack(), _checked_groups(families, options)
         if groups:
@@ -96,10 +110,6 @@ def solve_checked(
             solution = _solve_groups(((rows, Problem(s)) for rows, s in shapes), settings, report)
         else:
             solution = engine.solve(Problem(stack), settings, report)
-    except BackendUnavailableError as error:
-        raise BackendError(str(error)) from error
-    except UnsupportedError as error:
-        raise OptionError(str(error)) from None
     if solution.bodies is not None:
         solution = replace(solution, bodies=_certificates(families, options, solution))
     if solution.norms is not None:
@@ -138,7 +148,7 @@ def _solve_groups(
         finished += len(rows)
     if not parts:
         return Solution(np.empty(0, RECORD), Ragged.empty(0, np.int32))
-    return Solution.scatter(parts, positions)
+    return parts[0] if len(parts) == 1 else Solution.scatter(parts, positions)
 
 
 def _norm_texts(families: Families, norms: Ragged, records: NDArray[np.void]) -> Ragged:
