@@ -20,8 +20,9 @@ import numpy as np
 import barabanov
 import workloads
 from barabanov.options import engine_settings
-from barabanov_kernels.planar import gpu_stages
+from barabanov_kernels.planar import abi, gpu_stages
 from barabanov_kernels.planar.gpu_chunk import DeviceChunk, PoolShares
+from barabanov_kernels.problem import Problem
 from barabanov_kernels.runtime.cuda import probe
 from barabanov_kernels.runtime.cuda.occupancy import WARP
 from instant_device import InstantDevice
@@ -83,14 +84,15 @@ def report_lanes(name: str, seed: int) -> None:
     harness.FLAVOURS["traced"] = f"{harness.FLAVOURS['fibers']} {tracing}"
     families = workloads.make(name, TRACED_FAMILIES, seed)
     settings = engine_settings(barabanov.Options())
-    stage = gpu_stages.plan_stages(settings, families.shape[1])[0]
+    problem = Problem(families)
+    stage = gpu_stages.plan_stages(settings, abi.Shape.of(problem))[0]
     machine = Machine(Gpu("traced"))
     with tempfile.NamedTemporaryFile() as file, machine.plugged_in():
         file.truncate(1 << 28)
         os.environ["BARABANOV_TRACE"] = file.name
         machine.trust()
         with probe.survey().devices[0].session(0) as session:
-            DeviceChunk(session, families, settings, stage, PoolShares(8, 0)).run_lockstep_pass(1)
+            DeviceChunk(session, problem, settings, stage, PoolShares(8, 0)).run_lockstep_pass(1)
         machine.close()
         log = np.memmap(file.name, np.uint32)
         lanes, addresses = log[1 : 1 + 2 * log[0]].reshape(-1, 2).T

@@ -38,6 +38,7 @@ __all__ = [
 # GPU has been timed. The first use loads CuPy, compiles and tests; later ones cost a few launches.
 _WORK_TO_START_GPU, _WORK_TO_USE_GPU = 100_000, 5_000
 _WORK_OF_PLANAR_GRID, _WORK_OF_SPHERE_GRID = 20, 1_000
+_WORK_OF_PLANAR_GRAPH = 5
 _WORK_OF_3X3 = 20  # and about three times as much for each further row
 _SLOWNESS_OF_NUMPY = 50
 
@@ -78,13 +79,18 @@ def _solve(problem: Problem, settings: Settings, report: Report) -> Solution:
 def _solve_constrained(
     problem: Problem, settings: Settings, report: Report, backend: BackendChoice
 ) -> Solution:
-    from barabanov_kernels import switching
+    from barabanov_kernels import planar, switching
+    from barabanov_kernels.planar import constrained as planar_constrained
     from barabanov_kernels.polytope import constrained
 
     def solve_part(part: Problem, settings: Settings, report: Report) -> Solution:
         if part.graph is None:
             return _solve(part, settings, report)
-        return constrained.solve(part, settings, report, backend)
+        if part.size != 2 or backend == "numpy" or not cpu_library.is_available():
+            return constrained.solve(part, settings, report, backend)
+        by_polygons = partial(planar.solve, backend=backend)
+        by_polytopes = partial(constrained.solve, backend="cpu")
+        return planar_constrained.solve(part, settings, report, by_polygons, by_polytopes)
 
     check_takes_constraint(settings)
     host = Backend.NUMPY if backend == "numpy" else Backend.CPU
@@ -138,8 +144,10 @@ def _is_worth_a_gpu(problem: Problem, settings: Settings) -> bool:
     work = len(problem)
     if _asks_for_grid(settings):
         work *= _WORK_OF_PLANAR_GRID if problem.size == 2 else _WORK_OF_SPHERE_GRID
-    elif problem.size > 2 or problem.graph is not None:
-        work *= _WORK_OF_3X3 * 3 ** max(problem.size - 3, 0)
+    elif problem.size > 2:
+        work *= _WORK_OF_3X3 * 3 ** (problem.size - 3)
+    elif problem.graph is not None:
+        work *= _WORK_OF_PLANAR_GRAPH
     if not cpu_library.is_available():
         work *= _SLOWNESS_OF_NUMPY
     return work >= (_WORK_TO_USE_GPU if is_started else _WORK_TO_START_GPU)

@@ -3,19 +3,20 @@
 import json
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
 from barabanov_kernels.graphs import Graph, Part
+from barabanov_kernels.numerics.aliases import Word
 from barabanov_kernels.numerics.goal import Goal
-from barabanov_kernels.numerics.words import canonical
+from barabanov_kernels.numerics.words import canonical, map_words
 from barabanov_kernels.problem import Problem, Report
 from barabanov_kernels.ragged import Ragged
 from barabanov_kernels.settings import Settings
 from barabanov_kernels.solution import RECORD, Backend, Reason, Solution, Status
 
 # Solves families that are free, or whose graph is strongly connected and uses every matrix.
+# Each product is a closed walk, in its least rotation.
 SolvePart = Callable[[Problem, Settings, Report], Solution]
 
 
@@ -53,19 +54,18 @@ def solve(
 
 
 def _as_cycles(products: Ragged, part: Part, graph: Graph) -> Ragged:
-    """Products of a part's matrices, as closed walks in the whole graph."""
+    """Closed walks in a part, as closed walks in the whole graph."""
 
-    @cache
-    def named(word: tuple[int, ...]) -> tuple[int, ...]:
-        if not word:
-            return ()
-        root = canonical(tuple(part.letters[k] for k in word))
-        is_unmerged = len(part.merged) == part.graph.state_count
-        return root * (1 if is_unmerged and len(root) == len(word) else graph.turns_to_close(root))
+    def closed(word: Word) -> Word:
+        root = canonical(word)
+        return root * graph.turns_to_close(root)
 
-    letters, ends = products.flat().tolist(), np.cumsum(products.lengths).tolist()
-    words = [named(tuple(letters[a:b])) for a, b in zip([0, *ends], ends, strict=False)]
-    return Ragged.packed(np.array([k for w in words for k in w], np.int32), list(map(len, words)))
+    if part.letters[-1] >= len(part.letters):  # they keep their order, and so each least rotation
+        products = Ragged.packed(
+            np.array(part.letters, np.int32)[products.flat()], products.lengths
+        )
+    is_unmerged = len(part.merged) == part.graph.state_count
+    return products if is_unmerged else map_words(closed, products)
 
 
 def _with_every_state(solution: Solution, part: Part) -> Solution:

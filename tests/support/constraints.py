@@ -4,6 +4,8 @@ import itertools
 
 import numpy as np
 
+import barabanov
+
 ONE_IN_THREE = {"misses": 1, "window": 3}
 # Each with its count of matrices.
 FORMS = {
@@ -14,6 +16,12 @@ FORMS = {
     "recovery": (ONE_IN_THREE, 3),
     "dwell": ({"min_dwell": [2, 1], "max_dwell": [None, 3]}, 2),
 }
+
+
+def proved(families, switching, **options):
+    results = barabanov.solve(families, switching=switching, certificate=True, **options)
+    assert not barabanov.verify(results, families=families, switching=switching).failures
+    return results
 
 
 def allows(switching, count, word):

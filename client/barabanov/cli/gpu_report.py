@@ -37,6 +37,7 @@ _TRIALS = [
     _Trial("pairs, threshold", _PAIR, 1, {"threshold": 1.6, **_BARE}),
     _Trial("five matrices", (5, 2, 2), 2, _BARE),
     _Trial("balanced pairs", _PAIR, 5, _BARE, balanced=True),
+    _Trial("constrained pairs", _PAIR, 5, {"switching": {"misses": 1, "window": 3}}),
     _Trial("mr, contours", _PAIR, 10, {"method": "mr", "tol": 1e-3}),
     _Trial("lr, 1024 nodes", _PAIR, 100, {"method": "lr", "nodes": 1024, "tol": 1e-2, **_BARE}),
     _Trial("3x3 pairs", (2, 3, 3), 20, _BARE),
@@ -83,7 +84,9 @@ def _run(trial: _Trial, families: NDArray[np.float64], host: str) -> tuple[list[
     # This first call also takes whatever is compiled or allocated on first use out of the timing.
     sample = families[:_CERTIFIED]
     proofs = verify(
-        solve(sample, backend="cuda", certificate=True, **trial.options), families=sample
+        solve(sample, backend="cuda", certificate=True, **trial.options),
+        families=sample,
+        switching=trial.options.get("switching"),
     )
     gpu, gpu_seconds = _timed(families, backend="cuda", **trial.options)
     cpu, cpu_seconds = _timed(families, backend=host, **trial.options)

@@ -1,13 +1,14 @@
 """Products of matrices: their canonical names, and searches for those that grow fastest."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from barabanov_kernels.numerics.aliases import Array, Word
 from barabanov_kernels.numerics.rounding import MANY_MATRICES, spectral_norms
+from barabanov_kernels.ragged import Ragged
 
 _MOST_WORDS_OF_A_LENGTH = 27
 
@@ -26,6 +27,25 @@ def canonical(word: Word) -> Word:
         if following >= len(word):
             return twice[start : start + period]
         start = following
+
+
+def least_rotation(word: Word) -> Word:
+    root = canonical(word)
+    return root * (len(word) // len(root))
+
+
+def map_words(change: Callable[[Word], Word], words: Ragged) -> Ragged:
+    """Empty words stay so. A large batch has few distinct short words, and each is changed once."""
+    bits = (int(words.flat().max(initial=0)) + 1).bit_length()
+    is_short = words.lengths * bits < 64
+    codes = np.where(is_short, 0, ~np.arange(len(words)))
+    rows, place = np.flatnonzero(is_short), 0
+    while len(rows := rows[words.lengths[rows] > place]):
+        codes[rows] = codes[rows] << bits | words.values[words.starts[rows] + place] + 1
+        place += 1
+    _, firsts, kinds = np.unique(codes, return_index=True, return_inverse=True)
+    distinct = (tuple(words[row].tolist()) for row in firsts.tolist())
+    return Ragged.from_rows([word and change(word) for word in distinct], np.int32).take(kinds)
 
 
 def eigenvalue_seconds(count: int, size: int) -> float:

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Mapping
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from barabanov_kernels.graphs import Graph
 from barabanov_kernels.numerics.contours import measured_directions, radius_count
+from barabanov_kernels.numerics.cycles import closed_walks, letters_of, native_graph
+from barabanov_kernels.problem import Problem
 from barabanov_kernels.runtime import headers
 from barabanov_kernels.settings import RESIDUAL_GOAL, Settings
 from barabanov_kernels.solution import RECORD, Backend, Reason, Status
@@ -33,13 +36,40 @@ GRID_WORK = 1 << 27
 POLYGON_WORK = 1 << 19
 # After a polygon the grid is only a second chance, and gets this fraction of its budgets.
 _SECOND_CHANCE = 16
-# Past this many matrices in a family, the work allowed grows in proportion.
+# Past this many matrices for a vertex to be mapped by, the work allowed grows in proportion.
 _MATRICES_BUDGETED = 8
 DEFAULT_ITERATIONS = _constant("kDefaultIterations")
 UNLIMITED_WORK = 1 << 62
 # A CPU worker reserves this many letters at once; kLetterSlab in platform.h.
 LETTER_SLAB = 1024
 LONGEST_CLAIM = _constant("kLongestClaim")
+
+
+class Shape(NamedTuple):
+    """What the families of a problem have in common. Without a constraint, they have no edges."""
+
+    matrix_count: int
+    edge_count: int = 0
+    state_count: int = 1
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Shape":
+        if (graph := problem.graph) is None:
+            return cls(problem.matrix_count)
+        return cls(problem.matrix_count, len(graph.edges), graph.state_count)
+
+    @property
+    def map_count(self) -> int:
+        """A worker holds a matrix for each edge."""
+        return self.edge_count or self.matrix_count
+
+    @property
+    def fits_lockstep(self) -> bool:
+        return (
+            self.matrix_count <= _constant("kMostMatricesInLockstep")
+            and self.edge_count <= _constant("kMostEdgesInLockstep")
+            and self.state_count <= _constant("kMostStatesInLockstep")
+        )
 
 
 class Room(NamedTuple):
@@ -62,6 +92,7 @@ class Layout(NamedTuple):
     proposal_at: int
     candidate_at: int
     history_at: int
+    states_at: int
     method_at: int
 
 
@@ -74,17 +105,47 @@ def _on_polygons(settings: Settings) -> bool:
     return settings.method in ("auto", "polytope") and settings.nodes is None
 
 
-def lockstep_passes(settings: Settings, matrix_count: int) -> range:
+def lockstep_passes(settings: Settings, shape: Shape) -> range:
     """Those that come before the general route; see native/lockstep.h."""
     passes = _constant("kLockstepPasses")
-    if not _on_polygons(settings) or matrix_count > _constant("kMostMatricesInLockstep"):
+    if not (_on_polygons(settings) and shape.fits_lockstep):
         return range(0)
-    return range(0 if settings.threshold else 1, passes if matrix_count <= 2 else passes - 1)
+    if shape.edge_count:
+        return range(1, passes)
+    return range(0 if settings.threshold else 1, passes if shape.matrix_count <= 2 else passes - 1)
 
 
 def direction_count(settings: Settings) -> int:
     """How many radii determine a contour."""
     return radius_count(settings.contour_points)
+
+
+def radii_in_family(settings: Settings, shape: Shape) -> int:
+    return direction_count(settings) * shape.state_count
+
+
+def constants(problem: Problem, settings: Settings) -> dict[str, NDArray[Any]]:
+    """The tables that the workers read for every family."""
+    tables: dict[str, NDArray[Any]] = {"directions": direction_table(settings.contour_points)}
+    if problem.graph:
+        tables["graph"] = native_graph(problem.graph).packed
+        if Shape.of(problem).fits_lockstep:
+            tables["closed_walks"] = _closed_walk_table(problem.graph)
+    return tables
+
+
+@lru_cache(maxsize=32)
+def _closed_walk_table(graph: Graph) -> NDArray[np.int32]:
+    """See ClosedWalk in native/lockstep_states.h. Each starts in the state whose turn is first."""
+    walks = closed_walks(graph)
+    table = [len(walks)]
+    for walk in walks:
+        states = [graph.edges[number][0] for number in walk]
+        first = states.index(0 if 0 in states else max(states))
+        word = letters_of(graph, walk[first:] + walk[:first])
+        least = min((word[k:] + word[:k], k) for k in range(len(word)))[1]
+        table += [len(word), states[first], least, *word]
+    return np.array(table, np.int32)
 
 
 def _grid_budget(settings: Settings, whole: int) -> int:
@@ -110,8 +171,9 @@ def grid_bytes(nodes: int) -> int:
 
 
 @lru_cache(maxsize=64)
-def layout(room: Room, matrix_count: int) -> Layout:
-    sizes = [32 * matrix_count] * 2 + [4 * room.word] * 3 + [16 * room.history]
+def layout(room: Room, shape: Shape) -> Layout:
+    sizes = [32 * shape.map_count] * 2 + [4 * room.word] * 3 + [16 * room.history]
+    sizes.append(_constant("kBytesPerState") * shape.state_count)
     sizes.append(_constant("kBytesPerVertex") * room.vertices + grid_bytes(room.nodes))
     *starts, stride = np.cumsum([-(-size // 64) * 64 for size in sizes]).tolist()
     return Layout(stride, *starts)
@@ -129,19 +191,19 @@ def direction_table(points: int) -> NDArray[np.float64]:
 
 
 @lru_cache(maxsize=64)
-def _template(settings: Settings, backend: Backend, room: Room, matrix_count: int) -> bytes:
+def _template(settings: Settings, backend: Backend, room: Room, shape: Shape) -> bytes:
     """A Batch with all that is the same from one launch to the next."""
     method = "mr" if settings.nodes is not None and settings.method == "auto" else settings.method
-    shares = -(-matrix_count // _MATRICES_BUDGETED)
+    shares = -(-shape.map_count // (shape.state_count * _MATRICES_BUDGETED))
     options = ["max_iterations", "tol", "atol", "threshold", "relaxation", "time_limit"]
     fields = {
         **{name: getattr(settings, name) or 0 for name in options},
         **{f"{name}_room": getattr(room, name) for name in Room._fields},
-        **layout(room, matrix_count)._asdict(),
-        "matrix_count": matrix_count,
+        **layout(room, shape)._asdict(),
+        "matrix_count": shape.matrix_count,
         "direction_count": direction_count(settings),
-        "first_pass": lockstep_passes(settings, matrix_count).start,
-        "end_pass": lockstep_passes(settings, matrix_count).stop,
+        "first_pass": lockstep_passes(settings, shape).start,
+        "end_pass": lockstep_passes(settings, shape).stop,
         "method": _codes("Method")[method],
         "averaging": _codes("Averaging")[settings.averaging],
         "fixed_nodes": fixed_nodes(settings),
@@ -159,10 +221,10 @@ def _template(settings: Settings, backend: Backend, room: Room, matrix_count: in
 
 
 def make_batch(
-    settings: Settings, backend: Backend, room: Room, matrix_count: int, fields: Mapping[str, int]
+    settings: Settings, backend: Backend, room: Room, shape: Shape, fields: Mapping[str, int]
 ) -> NDArray[np.void]:
     """The kernels' argument. `fields` has the arrays' addresses and the counts; the rest are 0."""
-    batch = np.frombuffer(bytearray(_template(settings, backend, room, matrix_count)), BATCH)
+    batch = np.frombuffer(bytearray(_template(settings, backend, room, shape)), BATCH)
     for name, value in fields.items():
         batch[name] = value
     return batch

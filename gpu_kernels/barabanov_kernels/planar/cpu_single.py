@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from barabanov_kernels.planar import abi
+from barabanov_kernels.problem import Problem
 from barabanov_kernels.ragged import Ragged
 from barabanov_kernels.runtime import cpu_library
 from barabanov_kernels.runtime.cpu_library import address
@@ -22,18 +23,19 @@ _ZERO = np.zeros(1, np.int64)
 _ZERO.flags.writeable = False
 
 
-def try_solve(stack: NDArray[np.float64], settings: Settings) -> Solution | None:
-    """None unless the stack is one family, and an easy one."""
-    count, matrix_count = stack.shape[:2]
+def try_solve(problem: Problem, settings: Settings) -> Solution | None:
+    """None unless the problem is one family, and an easy one without a constraint."""
+    count, matrix_count = problem.matrices.shape[:2]
     if count > 1 or matrix_count > _MOST_MATRICES or settings.history or settings.certificate:
         return None
-    if settings.contour_points > _MOST_CONTOUR_POINTS or settings.norm:
+    if settings.contour_points > _MOST_CONTOUR_POINTS or settings.norm or problem.graph:
         return None
-    return _buffers(settings, matrix_count, threading.get_ident()).solve(stack)
+    return _buffers(settings, matrix_count, threading.get_ident()).solve(problem.matrices)
 
 
 class _Buffers:
     def __init__(self, settings: Settings, matrix_count: int) -> None:
+        shape = abi.Shape(matrix_count)
         self.matrices = np.empty((1, matrix_count, 2, 2))
         self.record = np.empty(RECORD.itemsize, np.uint8)
         self.residual = self.record.view(RECORD)["residual"]
@@ -49,7 +51,7 @@ class _Buffers:
         self.arrays: dict[str, NDArray[Any] | None] = {
             "matrices": self.matrices,
             "directions": abi.direction_table(settings.contour_points),
-            "scratch": np.empty(abi.layout(_ROOM, matrix_count).scratch_stride, np.uint8),
+            "scratch": np.empty(abi.layout(_ROOM, shape).scratch_stride, np.uint8),
             "records": self.record,
             "radii": self.radii,
             "product_spans": self.span,
@@ -59,7 +61,7 @@ class _Buffers:
         }
         fields = cpu_library.addresses(**self.arrays)
         fields |= {"task_count": 1, "tasks_per_claim": 1, "letter_capacity": len(self.letters)}
-        self.batch = abi.make_batch(settings, Backend.CPU, _ROOM, matrix_count, fields)
+        self.batch = abi.make_batch(settings, Backend.CPU, _ROOM, shape, fields)
         self.batch_address = address(self.batch)
         # Waking the AVX-512 units takes longer than the family. Every build gives the same digits.
         self.kernel = cpu_library.kernel("solve_planar", cpu_library.instruction_sets()[:2][-1])

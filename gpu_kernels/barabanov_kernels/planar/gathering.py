@@ -18,9 +18,9 @@ _RAW_RECORD = np.dtype((np.void, RECORD.itemsize))
 class Gathering:
     """Each result is copied once, to where it stays. Any thread may place any rows."""
 
-    def __init__(self, count: int, settings: Settings) -> None:
+    def __init__(self, count: int, settings: Settings, shape: abi.Shape) -> None:
         self.records = np.empty(count, RECORD)
-        width = abi.direction_count(settings)
+        width = abi.radii_in_family(settings, shape)
         # Pages that no contour reaches are never touched, and so never really allocated.
         self.columns = {"products": Column(count, np.int32, 4 * count)}
         if width:

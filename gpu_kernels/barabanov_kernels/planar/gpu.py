@@ -6,13 +6,12 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from barabanov_kernels.planar import abi, cpu, gpu_stages
 from barabanov_kernels.planar.gathering import Gathering
 from barabanov_kernels.planar.gpu_chunk import DeviceChunk, PoolShares, bytes_per_family
 from barabanov_kernels.planar.gpu_stages import Stage
-from barabanov_kernels.problem import Report
+from barabanov_kernels.problem import Problem, Report
 from barabanov_kernels.ragged import as_slice_if_unbroken
 from barabanov_kernels.runtime import cpu_library
 from barabanov_kernels.runtime.cuda import sharing
@@ -28,15 +27,15 @@ _POOL_GROWTH = 4
 
 
 def solve_on_devices(
-    devices: Sequence[Device], stack: NDArray[np.float64], settings: Settings, report: Report
+    devices: Sequence[Device], problem: Problem, settings: Settings, report: Report
 ) -> Solution:
-    stages = gpu_stages.plan_stages(settings, stack.shape[1])
+    stages = gpu_stages.plan_stages(settings, abi.Shape.of(problem))
     if not stages:
-        return solve_on_host(stack, settings, report)
+        return solve_on_host(problem, settings, report)
     with ThreadPoolExecutor(1, "barabanov-host") as host:
-        call = _Call(stack, settings, report, host)
+        call = _Call(problem, settings, report, host)
         try:
-            rows = np.arange(len(stack), dtype=np.int64)
+            rows = np.arange(len(problem), dtype=np.int64)
             for stage in stages:
                 if len(rows):
                     rows = _StageRun(call, stage, stages).run(devices, rows)
@@ -46,27 +45,24 @@ def solve_on_devices(
     return call.gathering.solution()
 
 
-def solve_on_host(stack: NDArray[np.float64], settings: Settings, report: Report) -> Solution:
+def solve_on_host(problem: Problem, settings: Settings, report: Report) -> Solution:
     if cpu_library.is_available():
-        return cpu.solve_stack(stack, settings, report)
+        return cpu.solve(problem, settings, report)
+    assert problem.graph is None
     from barabanov_kernels.planar.numpy import solve_stack
 
     method = "auto" if settings.method == "polytope" else settings.method
-    return solve_stack(stack, replace(settings, method=method), report)
+    return solve_stack(problem.matrices, replace(settings, method=method), report)
 
 
 class _Call:
     """What the stages share: the results so far, and a thread for the families handed back."""
 
     def __init__(
-        self,
-        stack: NDArray[np.float64],
-        settings: Settings,
-        report: Report,
-        host: ThreadPoolExecutor,
+        self, problem: Problem, settings: Settings, report: Report, host: ThreadPoolExecutor
     ) -> None:
-        self.stack, self.settings = stack, settings
-        self.gathering = Gathering(len(stack), settings)
+        self.problem, self.shape, self.settings = problem, abi.Shape.of(problem), settings
+        self.gathering = Gathering(len(problem), settings, self.shape)
         self.finished: list[int] = []  # how many families, in each part
         self.ended = threading.Event()
         self._report, self._host = report, host
@@ -93,7 +89,7 @@ class _Call:
                 raise CancelledError
 
         stop_if_ended(0)
-        part = solve_on_host(self.stack[rows], self.settings, stop_if_ended)
+        part = solve_on_host(self.problem.take(rows), self.settings, stop_if_ended)
         if part.radii is not None:  # the gathered column has no room for gaps
             part = replace(part, radii=part.radii.packed(part.radii.flat(), part.radii.lengths))
         self.gathering.place(rows, part)
@@ -105,15 +101,16 @@ class _StageRun:
 
     def __init__(self, call: _Call, stage: Stage, stages: list[Stage]) -> None:
         self._call, self._stage = call, stage
-        settings, matrix_count = call.settings, call.stack.shape[1]
-        self._passes = abi.lockstep_passes(settings, matrix_count) if stage is stages[0] else ()
+        settings, shape = call.settings, call.shape
+        self._passes = abi.lockstep_passes(settings, shape) if stage is stages[0] else ()
         self._is_last = stage is stages[-1]
         self._passed_on: list[Rows] = [np.empty(0, np.int64)]
         # A guess, raised whenever a pool fills.
         nodes = stage.room.nodes if stage.fixed_grid else stage.room.nodes // 16
+        body = 64 * shape.state_count + nodes
         self._shares = PoolShares(
             letters=8 if stage is stages[0] else stage.room.word // 8,
-            reals=64 * settings.history + (64 + nodes) * (settings.certificate + settings.norm),
+            reals=64 * settings.history + body * (settings.certificate + settings.norm),
         )
 
     def run(self, devices: Sequence[Device], rows: Rows) -> Rows:
@@ -123,11 +120,11 @@ class _StageRun:
 
     def _attempt(self, session: Session, rows: Rows, budget: int) -> Rows:
         call, shares = self._call, self._shares
-        each = bytes_per_family(call.stack.shape[1], call.settings, shares)
+        each = bytes_per_family(call.shape, call.settings, shares)
         count = max(min(budget // 2, _MOST_BYTES_IN_CHUNK) // each, 1)
         taken, rest = rows[:count], rows[count:]
         places = as_slice_if_unbroken(taken)
-        chunk = DeviceChunk(session, call.stack[places], call.settings, self._stage, shares)
+        chunk = DeviceChunk(session, call.problem.take(places), call.settings, self._stage, shares)
         for number in self._passes:
             if chunk.can_go_on:
                 chunk.run_lockstep_pass(number)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from barabanov_kernels.planar import abi
 from barabanov_kernels.planar.bodies import encode_bodies, read_norms
 from barabanov_kernels.planar.gpu_stages import LOCKSTEP_LANES, Stage
+from barabanov_kernels.problem import Problem
 from barabanov_kernels.ragged import Ragged
 from barabanov_kernels.runtime.cuda import sharing
 from barabanov_kernels.runtime.cuda.device import Buffer, Session
@@ -27,12 +28,12 @@ class PoolShares(NamedTuple):
     reals: int
 
 
-def bytes_per_family(matrix_count: int, settings: Settings, shares: PoolShares) -> int:
+def bytes_per_family(shape: abi.Shape, settings: Settings, shares: PoolShares) -> int:
     """On the device, and at most that in pinned memory."""
     spans_and_lists = 8 * (6 + 2 * settings.norm + 4)
-    radii = 2 * 8 * abi.direction_count(settings)  # as written, and gathered
+    radii = 2 * 8 * abi.radii_in_family(settings, shape)  # as written, and gathered
     pools = 4 * shares.letters + 8 * shares.reals
-    return 32 * matrix_count + RECORD.itemsize + spans_and_lists + radii + pools
+    return 32 * shape.matrix_count + RECORD.itemsize + spans_and_lists + radii + pools
 
 
 class DeviceChunk:
@@ -41,24 +42,27 @@ class DeviceChunk:
     def __init__(
         self,
         session: Session,
-        stack: NDArray[np.float64],
+        problem: Problem,
         settings: Settings,
         stage: Stage,
         shares: PoolShares,
     ) -> None:
         self._session, self._settings, self._stage = session, settings, stage
-        self._count, self._matrix_count = count, _ = stack.shape[:2]
+        self._count = count = len(problem)
+        self._shape = abi.Shape.of(problem)
+        self._route = "constrained" if problem.graph else "planar"  # in the names of the kernels
+        self._row_width = abi.radii_in_family(settings, self._shape)
         self._buffers = {
             "records": session.allocate(count, RECORD),
-            "radii": session.allocate(count * abi.direction_count(settings), np.float64),
+            "radii": session.allocate(count * self._row_width, np.float64),
             "product_spans": session.allocate(2 * count, np.int64),
             "history_spans": session.allocate(2 * count * settings.history, np.int64),
             "body_spans": session.allocate(2 * count * settings.certificate, np.int64),
             "norm_spans": session.allocate(2 * count * settings.norm, np.int64),
             "letters": session.allocate((count + _SPARE_ROWS) * shares.letters, np.int32),
             "reals": session.allocate((count + _SPARE_ROWS) * shares.reals, np.float64),
-            "matrices": session.upload(stack),
-            "directions": session.upload(abi.direction_table(settings.contour_points)),
+            "matrices": session.upload(problem.matrices),
+            **{name: session.upload(t) for name, t in abi.constants(problem, settings).items()},
         }
         self._counters = np.zeros(1, abi.COUNTERS)
         # The families that are still open: at first all, which needs no list.
@@ -80,7 +84,7 @@ class DeviceChunk:
     def run_lockstep_pass(self, number: int) -> None:
         session = self._session
         batch, counters, passed_on = self._new_batch()
-        kernel = session.device.kernel("planar", "close_planar")
+        kernel = session.device.kernel("planar", f"close_{self._route}")
         blocks = -(-self._task_count // LOCKSTEP_LANES)
         session.launch(kernel, blocks, LOCKSTEP_LANES, 0, batch, np.int64(number))
         self._read(counters)
@@ -89,9 +93,9 @@ class DeviceChunk:
     def run_general_route(self, scratch_bytes: int, stopped: threading.Event) -> None:
         """A launch takes no new family after a short while, so there may be several."""
         session, stage, device = self._session, self._stage, self._session.device
-        kernel = device.kernel("planar", "solve_planar")
+        kernel = device.kernel("planar", f"solve_{self._route}")
         shared = stage.shared_bytes(kernel.footprint)
-        per_block = abi.layout(stage.room, self._matrix_count).scratch_stride
+        per_block = abi.layout(stage.room, self._shape).scratch_stride
         blocks = min(
             device.multiprocessors * kernel.footprint.resident_blocks(stage.lanes, shared),
             self._task_count,
@@ -148,7 +152,7 @@ class DeviceChunk:
 
     def _download_radii(self, drawn: NDArray[np.bool_]) -> Ragged | None:
         """Only the rows that have a contour are moved."""
-        if not (width := abi.direction_count(self._settings)):
+        if not (width := self._row_width):
             return None
         session, radii = self._session, self._buffers["radii"]
         if not drawn.all():
@@ -176,7 +180,7 @@ class DeviceChunk:
             "real_capacity": self._buffers["reals"].length,
         }
         room = self._stage.room
-        batch = abi.make_batch(self._settings, Backend.CUDA, room, self._matrix_count, fields)
+        batch = abi.make_batch(self._settings, Backend.CUDA, room, self._shape, fields)
         return batch, counters, passed_on
 
     def _read(self, counters: Buffer) -> None:

@@ -40,8 +40,8 @@ class Stage:
         return min(wanted, footprint.spare_shared(self.lanes))
 
 
-def plan_stages(settings: Settings, matrix_count: int) -> list[Stage]:
-    if matrix_count > _MOST_MATRICES:
+def plan_stages(settings: Settings, shape: abi.Shape) -> list[Stage]:
+    if (matrix_count := shape.map_count) > _MOST_MATRICES:
         return []
     full = abi.full_room(settings)
     # The search for products is serial, and takes a step for each node up to 4096.
@@ -49,7 +49,8 @@ def plan_stages(settings: Settings, matrix_count: int) -> list[Stage]:
         _IMAGES_IN_STEP if matrix_count <= _FEW_MATRICES else _SERIAL_IMAGES
     ) // matrix_count
     most_vertices = min(
-        _IMAGES_IN_STEP // matrix_count, _CONTOUR_TERMS // max(abi.direction_count(settings), 1)
+        _IMAGES_IN_STEP * shape.state_count // matrix_count,
+        _CONTOUR_TERMS // max(abi.direction_count(settings), 1),
     )
     seconds = _SHARE_OF_TIME_LIMIT * (settings.time_limit or math.inf)
 
@@ -70,7 +71,8 @@ def plan_stages(settings: Settings, matrix_count: int) -> list[Stage]:
                 MOST_LANES, room(nodes=1 << 16, vertices=16 * vertices, steps=1 << 15, work=1 << 24)
             ),
         ]
+    nodes = 0 if shape.edge_count else full.nodes  # of a grid that follows a polygon
     return [
         Stage(WARP, room(nodes=0, vertices=1 << 11, steps=1 << 11, work=1 << 15)),
-        Stage(WARP, room(nodes=full.nodes, vertices=full.vertices, steps=1 << 15, work=1 << 24)),
+        Stage(WARP, room(nodes=nodes, vertices=full.vertices, steps=1 << 15, work=1 << 24)),
     ]

@@ -15,9 +15,11 @@ from barabanov_kernels.solution import RECORD, Solution
 class Outputs:
     """A row for each family, and two pools for what varies in length (see Batch in abi.h)."""
 
-    def __init__(self, count: int, settings: Settings, spare_letters: int) -> None:
+    def __init__(
+        self, count: int, settings: Settings, shape: abi.Shape, spare_letters: int
+    ) -> None:
         self.records = np.empty(count, RECORD)
-        self.radii = np.empty((count, abi.direction_count(settings)))
+        self.radii = np.empty((count, abi.radii_in_family(settings, shape)))
         self.product_spans = np.empty((count, 2), np.int64)
         self.history_spans = np.empty((count, 2), np.int64) if settings.history else None
         self.body_spans = np.empty((count, 2), np.int64) if settings.certificate else None
@@ -25,7 +27,7 @@ class Outputs:
         # Pages that are never written cost nothing, and a pool that fills up ends a run early.
         self.letters = np.empty(4 * count + min(128 * count, 1 << 21) + spare_letters, np.int32)
         has_reals = settings.history or settings.certificate or settings.norm
-        self.reals = np.empty(64 * count + 4096 if has_reals else 0)
+        self.reals = np.empty(64 * shape.state_count * count + 4096 if has_reals else 0)
         self.letters_used = self.reals_used = 0
 
     def arrays(self) -> dict[str, NDArray[Any] | None]:

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from barabanov_kernels.errors import BackendUnavailableError
+from barabanov_kernels.graphs import Graph
 from barabanov_kernels.planar import gpu
+from barabanov_kernels.problem import Problem
 from barabanov_kernels.runtime.cuda.device import Device
 from barabanov_kernels.runtime.cuda.failures import REPORT_CURE
 from barabanov_kernels.settings import Settings
@@ -14,13 +16,21 @@ from barabanov_kernels.solution import Backend, Solution, Status
 _SHEARS = np.array([[[1.0, 1], [0, 1]], [[1, 0], [1, 1]]])
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 # A family and its radius, which the kernel is not told.
-_KNOWN = [
+_Known = list[tuple[object, float]]
+_FREE: _Known = [
     (_SHEARS, _GOLDEN_RATIO),
     (_SHEARS * 2.0**900, _GOLDEN_RATIO * 2.0**900),
     (_SHEARS * 2.0**-1030, _GOLDEN_RATIO * 2.0**-1030),  # subnormal
     ([[[3, -8], [2, 3]], [[1, 2], [1, -1]]], 5),  # an invariant ellipse
     ([[[2, 1], [1, 2]], [[0, 1], [1, 1]]], 3),  # symmetric
     ([[[0.5, 9], [0, -2]], [[1, -7], [0, 1]]], 2),  # triangular
+]
+_ONE_MISS_IN_THREE = Graph.of(3, [(0, 0, 0), (0, 1, 1), (1, 2, 0), (2, 0, 0)])
+_CONSTRAINED: _Known = [
+    (_SHEARS, (2 + 3**0.5) ** (1 / 3)),
+    (_SHEARS * 2.0**1000, (2 + 3**0.5) ** (1 / 3) * 2.0**1000),  # too large for a lockstep pass
+    ([[[3, -8], [2, 3]], [[0, -80], [20, 0]]], 10),  # ellipses
+    ([[[1, 1], [0, 1]], [[1, 5], [0, 8]]], 2),  # triangular
 ]
 _SETTINGS = Settings(
     method="auto",
@@ -43,19 +53,29 @@ _TRIALS = [_SETTINGS, replace(_SETTINGS, method="mr"), replace(_SETTINGS, method
 
 def check_device(device: Device) -> None:
     """Raise a BackendUnavailableError unless the device agrees with the radii and with the CPU."""
-    stack = np.array([family for family, _ in _KNOWN], np.float64)
     for settings in _TRIALS:
-        found = gpu.solve_on_devices([device], stack, settings, lambda completed: None)
-        expected = gpu.solve_on_host(stack, settings, lambda completed: None)
-        if fault := _fault(found, expected, settings):
-            raise BackendUnavailableError(
-                f"{device} failed its self-test with method {settings.method!r}: {fault}; "
-                + REPORT_CURE
-            )
+        _check(device, _FREE, None, settings, f"with method {settings.method!r}")
 
 
-def _fault(found: Solution, expected: Solution, settings: Settings) -> str | None:
-    for row, (_, radius) in enumerate(_KNOWN):
+def check_under_constraint(device: Device) -> None:
+    """Not part of the first test, as its launch makes the driver reserve more memory for stacks."""
+    _check(device, _CONSTRAINED, _ONE_MISS_IN_THREE, _SETTINGS, "under a switching constraint")
+
+
+def _check(
+    device: Device, known: _Known, graph: Graph | None, settings: Settings, trial: str
+) -> None:
+    problem = Problem(np.array([family for family, _ in known], np.float64), graph)
+    found = gpu.solve_on_devices([device], problem, settings, lambda completed: None)
+    expected = gpu.solve_on_host(problem, settings, lambda completed: None)
+    if fault := _fault(found, expected, known, settings):
+        raise BackendUnavailableError(
+            f"{device} failed its self-test {trial}: {fault}; {REPORT_CURE}"
+        )
+
+
+def _fault(found: Solution, expected: Solution, known: _Known, settings: Settings) -> str | None:
+    for row, (_, radius) in enumerate(known):
         ours, theirs = found.records[row], expected.records[row]
         low, high = float(ours["rho_minus"]), float(ours["rho_plus"])
         bounds = f"family {row} got the bounds [{low!r}, {high!r}]"

@@ -2,11 +2,9 @@
 
 import itertools
 import json
-import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,7 +16,7 @@ from barabanov_kernels.polytope.hulls import Hull, Polytope
 from barabanov_kernels.polytope.proof import KINDS, proved_stretch
 from barabanov_kernels.problem import Report
 from barabanov_kernels.ragged import as_slice_if_unbroken
-from barabanov_kernels.runtime.cuda import sharing
+from barabanov_kernels.runtime.cuda import probe, sharing
 from barabanov_kernels.runtime.cuda.device import Buffer, Device, Session
 from barabanov_kernels.runtime.cuda.failures import REPORT_CURE
 from barabanov_kernels.settings import Settings
@@ -34,17 +32,11 @@ STAGES = (Allowance(64, 2048, 500_000), Allowance(511, 16_384, 7_000_000))
 _MOST_BYTES_STAGED = 128 << 20
 
 SelfTest = Callable[[Device, Settings], None]
-_passed: WeakKeyDictionary[Device, set[SelfTest]] = WeakKeyDictionary()
-_testing = threading.Lock()
 
 
 def run_on_devices(bulk: Bulk, devices: Sequence[Device], report: Report, test: SelfTest) -> None:
     """Each device must have passed the test for this kind of family."""
-    with _testing:
-        for device in devices:
-            if test not in _passed.setdefault(device, set()):
-                test(device, bulk.goal.settings)
-                _passed[device].add(test)
+    probe.test_once(devices, test, lambda device: test(device, bulk.goal.settings))
     for stage in STAGES:
         run_stage(bulk, devices, stage, report)
 

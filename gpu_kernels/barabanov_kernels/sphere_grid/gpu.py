@@ -1,15 +1,14 @@
 """The `cuda` back end: a block for each tile of nodes, so that one family can fill a GPU."""
 
-import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from weakref import WeakSet
 
 import numpy as np
 
 from barabanov_kernels.errors import BackendUnavailableError
 from barabanov_kernels.numerics.aliases import Array
+from barabanov_kernels.runtime.cuda import probe
 from barabanov_kernels.runtime.cuda.device import STREAMS, Device, Session
 from barabanov_kernels.runtime.cuda.failures import REPORT_CURE
 from barabanov_kernels.runtime.cuda.occupancy import MOST_LANES, WARP
@@ -17,23 +16,16 @@ from barabanov_kernels.sphere_grid.grids import REQUEST, GridBatch, Grids, Worke
 from barabanov_kernels.sphere_grid.host import KERNEL_IMAGES, SECONDS_PER_IMAGE
 from barabanov_kernels.sphere_grid.launching import KernelGrids
 from barabanov_kernels.sphere_grid.numpy_steps import NumpyGrids
-from barabanov_kernels.sphere_grid.sphere import LARGEST_SIZE, MOST_NODES, Sphere
+from barabanov_kernels.sphere_grid.sphere import MOST_NODES, Sphere
 
 _IMAGES_PER_LANE = 16
 _BYTES_PER_NODE = 32
 _MOST_BATCH_NODES = 1 << 23  # their norms pass through pinned memory
 
-_tested: dict[int, WeakSet[Device]] = {size: WeakSet() for size in range(2, LARGEST_SIZE + 1)}
-_testing = threading.Lock()
-
 
 def workers(devices: Sequence[Device], size: int) -> list[Worker]:
     """One for each stream, so that a GPU sweeps for one while Python prepares the other."""
-    with _testing:
-        for device in devices:
-            if device not in _tested[size]:
-                self_test(device, size)
-                _tested[size].add(device)
+    probe.test_once(devices, (self_test, size), lambda device: self_test(device, size))
     room = [device.free_bytes() // (2 * STREAMS * _BYTES_PER_NODE) for device in devices]
     return [
         Worker(

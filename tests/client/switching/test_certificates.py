@@ -10,6 +10,11 @@ import barabanov
 from support.constraints import ONE_IN_THREE
 
 FAMILY = [[[0.6, 0.5], [-0.4, 0.5]], [[1.1, 0.5], [0, 1.1]]]
+OF_KIND = {
+    "state_ellipses": FAMILY,
+    "state_polygons": [[[1, 1], [0, 1]], [[1, 0], [1, 1]]],
+    "state_polytopes": np.random.default_rng(1).standard_normal((2, 3, 3)),
+}
 
 
 def solved(family=FAMILY, switching=ONE_IN_THREE):
@@ -41,10 +46,6 @@ def part(certificate):
         (lambda c: c.pop("switching"), "unknown kind of body 'parts'"),
         (lambda c: c["body"].update(parts=[]), "leave out a sequence"),
         (lambda c: c.update(body=part(c)["body"]), "must be 'parts'"),
-        (lambda c: part(c)["edges"][0].__setitem__(2, 1), "further than its hint"),
-        (lambda c: part(c)["body"].update(transposed=False), "rho_plus is not proved"),
-        (lambda c: (v := part(c)["body"]["vertices"][1]).insert(0, v[0]), "not independent"),
-        (lambda c: part(c)["body"]["weights"].pop(), "weights has 3 entries"),
         (lambda c: part(c).update(body={"kind": "cycle"}), "not one cycle"),
         (lambda c: part(c).update(body={"kind": "nilpotent"}), "do not vanish"),
         (lambda c: part(c).update(body={"kind": "euclidean"}), "larger norm"),
@@ -54,8 +55,54 @@ def test_a_changed_certificate_fails(change, message):
     assert message in cause(solved(), change)
 
 
+def body(certificate):
+    return part(certificate)["body"]
+
+
+@pytest.mark.parametrize("kind", OF_KIND)
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda c: part(c)["edges"][0].__setitem__(2, 1), "edge 0 maps"),
+        (lambda c: body(c).update(transposed=False), "maps"),
+        (lambda c: (body(c).get("vertices") or body(c)["ellipses"]).pop(), "has 2 entries"),
+        (lambda c: (body(c).get("vertices") or body(c)["ellipses"]).reverse(), "maps"),
+    ],
+)
+def test_a_changed_body_fails(kind, change, message):
+    result = solved(OF_KIND[kind])
+    assert body(result.certificate)["kind"] == kind
+    assert message in cause(result, change)
+
+
+@pytest.mark.parametrize(
+    ("kind", "change", "message"),
+    [
+        ("state_polytopes", lambda b: (v := b["vertices"][1]).insert(0, v[0]), "not independent"),
+        ("state_polytopes", lambda b: b["weights"].pop(), "weights has 3 entries"),
+        ("state_polytopes", lambda b: b.update(kind="state_polygons"), "need 2x2"),
+        ("state_polytopes", lambda b: b.update(kind="state_ellipses"), "need 2x2"),
+        # Bodies without an interior could be invariant, and would bound nothing.
+        ("state_polygons", lambda b: b.update(vertices=[[[0, 0]]] * 3), "do not span"),
+        ("state_polygons", lambda b: b.update(vertices=[[]] * 3), "do not span"),
+        ("state_ellipses", lambda b: b.update(ellipses=[[[[0, 0], [0, 0]]]] * 3), "is flat"),
+        ("state_ellipses", lambda b: b.update(ellipses=[[]] * 3), "has no ellipse"),
+    ],
+)
+def test_a_malformed_body_fails(kind, change, message):
+    assert message in cause(solved(OF_KIND[kind]), lambda c: change(body(c)))
+
+
+def test_an_ellipse_may_not_pass_its_bound_along_both_axes():
+    """Then the characteristic polynomial is positive again."""
+    result = solved([[[0.6, -0.8], [0.8, 0.6]], [[0, -1], [1, 0]]])
+    discs = {"kind": "state_ellipses", "ellipses": [[[[1, 0], [0, 1]]]] * 3}
+    assert not cause(result, lambda c: part(c).update(body=discs))
+    assert "into none" in cause(result, lambda c: part(c).update(body=discs), rho_plus=0.9)
+
+
 def test_a_smaller_upper_bound_fails():
-    for result in (solved(), solved(switching={"max_dwell": 1})):
+    for result in (*map(solved, OF_KIND.values()), solved(switching={"max_dwell": 1})):
         assert "rho_plus is not proved" in cause(result, rho_plus=result.rho_minus * (1 - 1e-9))
 
 

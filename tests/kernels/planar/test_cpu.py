@@ -12,6 +12,7 @@ import barabanov
 import workloads
 from barabanov.options import engine_settings
 from barabanov_kernels.planar import cpu
+from barabanov_kernels.problem import Problem
 from barabanov_kernels.runtime import cpu_library
 from support.slow_families import near_quarter_turn
 
@@ -23,7 +24,7 @@ def digits(solution):
 
 def solve(families, instruction_set=None, report=lambda completed: None, **options):
     settings = engine_settings(barabanov.Options(**options))
-    return cpu.solve_stack(families, settings, report, instruction_set)
+    return cpu.solve(Problem(families), settings, report, instruction_set)
 
 
 @pytest.fixture(scope="module")

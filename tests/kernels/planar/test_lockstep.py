@@ -10,6 +10,7 @@ import barabanov
 import workloads
 from barabanov.options import Options, engine_settings
 from barabanov_kernels.planar import abi, cpu
+from barabanov_kernels.problem import Problem
 from barabanov_kernels.runtime import cpu_library
 from support.exact import compare_growth
 from support.slow_families import near_quarter_turn
@@ -18,7 +19,9 @@ from support.slow_families import near_quarter_turn
 def left_by_lockstep(families, **options):
     """The share that needs the general route, which is given no room for a polygon."""
     settings = engine_settings(Options(**options))
-    run = cpu._Run(families, settings, cpu_library.kernel("solve_planar"), lambda done: None)
+    run = cpu._Run(
+        Problem(families), settings, cpu_library.kernel("solve_planar"), lambda done: None
+    )
     run.outputs.letters = np.empty(16 * len(families) + 4096, np.int32)
     run.attempt(abi.Room(nodes=0, vertices=0, word=256, history=0, work=0), threads=0)
     return run.remaining / len(families)
@@ -69,8 +72,8 @@ def test_neighbours_in_a_pack_change_nothing(build):
     families[::11] = 0
     settings = engine_settings(Options(threshold=1.5, history=True, certificate=True))
     order = np.random.default_rng(0).permutation(len(families))
-    plain = cpu.solve_stack(families, settings, lambda done: None, "portable").take(order)
-    shuffled = cpu.solve_stack(families[order], settings, lambda done: None, build)
+    plain = cpu.solve(Problem(families), settings, lambda done: None, "portable").take(order)
+    shuffled = cpu.solve(Problem(families[order]), settings, lambda done: None, build)
     assert plain.records.tobytes() == shuffled.records.tobytes()
     for name in ("products", "radii", "histories", "bodies"):
         assert getattr(plain, name).flat().tobytes() == getattr(shuffled, name).flat().tobytes()

@@ -3,6 +3,7 @@
 import pytest
 
 from barabanov.options import Options, engine_settings
+from barabanov_kernels.planar.abi import Shape
 from barabanov_kernels.planar.gpu_stages import plan_stages
 from barabanov_kernels.runtime.cuda import source
 from barabanov_kernels.runtime.cuda.occupancy import MOST_LANES, Footprint
@@ -41,7 +42,7 @@ def test_kernels_compile_and_fit(module, architecture):
 def check_stages_fit(footprint):
     grids = [{"nodes": nodes} for nodes in range(8, 30_000, 28)]
     for options in [{}, {"method": "mr"}, *grids]:
-        for stage in plan_stages(engine_settings(Options(**options)), 2):
+        for stage in plan_stages(engine_settings(Options(**options)), Shape(2)):
             shared = stage.shared_bytes(footprint)
             most = footprint.limits.MaxSharedMemoryPerBlockOptin
             assert 0 <= shared <= most - footprint.static_shared

@@ -7,7 +7,9 @@ import pytest
 from scipy.linalg import expm
 
 import barabanov
-from barabanov_kernels.planar import abi, cpu_single, gpu_stages
+import workloads
+from barabanov_kernels.planar import abi, cpu_single, gpu_stages, self_test
+from support.constraints import ONE_IN_THREE
 from support.reference import BY_NAME, PLANAR
 
 
@@ -59,6 +61,34 @@ class PlanarCase:
             assert result.rho_plus >= family["low"], family["name"]
 
 
+@dataclass(frozen=True)
+class ConstrainedCase:
+    """Pairs of several kinds under a graph, in blocks of this many lanes."""
+
+    count: int
+    lanes: int
+    options: dict
+    kernel: str = "solve_constrained"
+
+    def run(self):
+        as_planned = gpu_stages.plan_stages
+        families = workloads.make("gauss", self.count, seed=31)
+        families[::5] = np.triu(families[::5])
+        families[1::5, 0] = [[0.9, -3], [1.1, 1.2]]  # the best cycle turns
+        if self.kernel == "solve_constrained":
+            families[2::5] *= 2.0**1000  # no lockstep pass takes these
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(self_test, "check_under_constraint", lambda device: None)
+            patch.setattr(
+                gpu_stages,
+                "plan_stages",
+                lambda *given: [replace(stage, lanes=self.lanes) for stage in as_planned(*given)],
+            )
+            results = barabanov.solve(families, backend="cuda", **self.options)
+        assert share_on_gpu(results) == 1
+        assert_same_as_cpu(results, families, **self.options)
+
+
 PAIRS = [family for family in PLANAR if len(family["matrices"]) == 2]
 _PAPER = [BY_NAME["relaxation_example_1"], BY_NAME["relaxation_example_2"]]
 
@@ -85,6 +115,11 @@ CASES = {
     ),
     "polytope-32": PlanarCase(_QUICK[:12], 32, _EVERYTHING, stage=1, lockstep=False),
     "special-64": PlanarCase(_SPECIAL, 64, {"tol": 1e-3, **_EVERYTHING}, stage=1),
+    "states-lockstep": ConstrainedCase(
+        15, 32, {"switching": ONE_IN_THREE, "norm": True, **_EVERYTHING}, "close_constrained"
+    ),
+    "states-32": ConstrainedCase(8, 32, {"switching": {"min_dwell": 2}, **_EVERYTHING}),
+    "states-64": ConstrainedCase(3, 64, {"switching": ONE_IN_THREE, "threshold": 1.5}),
     "mr-32": PlanarCase(PLANAR, 32, {"method": "mr", "max_iterations": 2}),
     # This one refines its grid, outgrows shared memory, and widens to float64.
     "mr-64": PlanarCase(_PAPER[:1], 64, {"method": "mr", "tol": 1e-7, **_EVERYTHING}),

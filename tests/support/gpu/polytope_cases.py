@@ -1,4 +1,4 @@
-"""Work for the sanitizers on the kernel for small families beyond 2x2, or constrained."""
+"""Work for the sanitizers on the kernel for small families beyond 2x2."""
 
 from dataclasses import dataclass
 
@@ -35,8 +35,8 @@ POLYTOPE_CASES = {
     "bulk-3": PolytopeCase((40, 2, 3, 3), {"certificate": True, "history": True}),
     "bulk-4": PolytopeCase((24, 3, 4, 4), {"certificate": True, "contour_points": 0}),
     "bulk-5": PolytopeCase((12, 2, 5, 5), {"threshold": 3.0, "contour_points": 35}),
-    "graph-2": PolytopeCase(
-        (24, 2, 2, 2), {"certificate": True, "switching": {"misses": 1, "window": 3}}
+    "graph-4": PolytopeCase(
+        (8, 2, 4, 4), {"certificate": True, "switching": {"misses": 1, "window": 3}}
     ),
     "graph-3": PolytopeCase((8, 3, 3, 3), {"contour_points": 0, "switching": {"max_dwell": 2}}),
 }

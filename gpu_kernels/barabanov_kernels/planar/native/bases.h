@@ -8,7 +8,7 @@ constexpr int kAllMatrices = -1;
 INLINE void use_own_basis(Family& f) {
     double largest = 0;
     ROLLED for (int i = 0; i < f.count; ++i) largest = larger(largest_entry(f.matrices[i]), largest);
-    f.frame = {f.matrices, 1, 0, 1, 1, kFrameUnderflow, largest};
+    f.frame = {f.matrices, 1, 0, 1, 1, kFrameUnderflow, largest, kFrameUnderflow};
 }
 
 // See changed_basis. Only matrix `model` counts, unless that is kAllMatrices.

@@ -3,10 +3,13 @@
 // On the GPU the team shares it. So it changes only inside `once`, and so do its words and matrices.
 #pragma once
 #include "frame.h"
+#include "numerics/native/graph.h"
 #include "results.h"
 
 // Why a family is left to a later run.
 enum Passing { kKept, kNeedsRoom, kOutOfTime };
+
+enum EllipseOutcome { kNoEllipses, kEllipsesClosed, kTooManyEllipses };
 
 struct Word {
     int* letters;  // the first acts first
@@ -17,6 +20,8 @@ struct Family {
     const Batch* batch;
     int64 index;
     int count;
+    // Under a constraint, there is a matrix for each edge, and a word's letters are edges. Else it has no states.
+    Graph graph;
 
     // The input is 2^scale D matrices[i] D^-1, with D = diag(2^balance, 1). Bounds are in these units.
     Matrix* matrices;
@@ -31,6 +36,8 @@ struct Family {
     double estimate;  // the best growth rate seen, proved or not
     int* candidate;   // room for a word that is being tried
     double residual;
+    EllipseOutcome ellipses;  // under a constraint, what one lane found for the others to read
+    double ellipse_stretch;
     bool reducible, has_closed_form;
 
     int iterations;
@@ -40,10 +47,16 @@ struct Family {
     Passing passed_on;
 
     double* history;
+    char* state_scratch;
     char* method_scratch;
     Span body;
     Span letter_slab;  // outlives the family: the worker's reserved run of the letter pool
 };
+
+INLINE bool is_constrained(const Family& f) { return f.graph.state_count > 0; }
+
+// The caller's number for matrix i.
+INLINE int letter_of(const Family& f, int i) { return is_constrained(f) ? f.graph.transitions[i].letter : i; }
 
 INLINE double tolerance(const Family& f) { return larger(f.atol, f.batch->tol * f.lower); }
 INLINE bool converged(const Family& f) { return f.upper - f.lower <= tolerance(f); }

@@ -13,9 +13,18 @@ struct FrameOf {
     Real p, q, t;
     Real gain;  // a power of two
     Real error, largest;
+    Real common_error;  // what is left of `error` beside 8u of a matrix's own largest entry
 };
 
 typedef FrameOf<double> Frame;
+
+// The frame of matrix i alone, whose errors are smaller if it is.
+INLINE Frame frame_of_one(const Frame& frame, int i) {
+    Frame own = frame;
+    own.matrices += i, own.largest = largest_entry(frame.matrices[i]);
+    own.error = smaller(above(8 * kUnit * own.largest + frame.common_error, 1), frame.error);
+    return own;
+}
 
 // The first vector of the basis that levels the diagonals best, in the sense of least squares.
 // Matrix i counts where `counts(i)` holds.
@@ -60,10 +69,10 @@ INLINE FrameOf<Real> changed_basis(const MatrixOf<Real>* matrices, int count, Po
         largest = larger(largest_entry(changed[i]), largest);
     }
     // Each entry took at most seven roundings of itself, and the corner its absolute error too.
-    const Real error = above(8 * kUnit * largest + corner_error * over_t + kFrameUnderflow, 12);
+    const Real common_error = above(corner_error * over_t + kFrameUnderflow, 12), error = above(8 * kUnit * largest + common_error, 1);
     const Real gain = inverse_scale(clamp(largest + error, 0x1p-400, 0x1p400));
     ROLLED for (int i = 0; i < count; ++i) changed[i] = gain * changed[i];
-    return {changed, p, q, t, gain, gain * error, gain * largest};
+    return {changed, p, q, t, gain, gain * error, gain * largest, gain * common_error};
 }
 
 // The frame's Euclidean norm bounds the radius. An entrywise error e moves a norm by at most 2e.

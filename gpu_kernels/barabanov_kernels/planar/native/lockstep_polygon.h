@@ -18,7 +18,6 @@ struct Slot {
 struct SlotPolygons {
     Slot slots[kMostSlots];
     Pack farthest[kMostSlots];  // the largest gauge of an image, once that slot was filled
-    Pack rate;                  // that the images were divided by
     Pack size, stretch;         // where a polygon closed: its vertices, and that gauge. Else the size is 0.
 };
 
@@ -43,6 +42,18 @@ INLINE Pack gauge_above(const Slot& slot, Points z, Pack margin) {
                    (shared + fabs(cross(z, slot.right))) * slot.right_weight);
 }
 
+// The largest |<v, z>| over element k's first `size` vertices v.
+INLINE Pack polar_norm(const Slot* slots, int size, int k, Points z) {
+    Pack norm = 0;
+    ROLLED for (int slot = 0; slot < size; ++slot) norm = larger(fabs(dot(in_every_element(element(slots[slot].at, k)), z)), norm);
+    return norm;
+}
+
+// Let the coordinates of a vertex be up to X, entries up to L and errors of entries up to E. Its image is off by
+// shrink (2E + 6uL) X in each coordinate. So a cross product with a vertex of coordinates up to Y is off by twice that
+// times Y, and by 8u shrink L XY more for its own rounding. This is the margin for two of them, over XY.
+INLINE Pack margin_factor(const FrameOf<Pack>& frame, Pack shrink) { return shrink * (8 * frame.error + 42 * kUnit * frame.largest); }
+
 // Grows polygons from `start` under the transposed matrices times `shrink`, until no image has a gauge
 // above `goal`, which is at most 2. The stretch of one that closes took six roundings. One is given up
 // once a vertex v has |<v, guard>| > 1.
@@ -62,14 +73,11 @@ INLINE void grow_in_slots(SlotPolygons& polygons, const FrameOf<Pack>& frame, in
         next = select(fabs(cross(start, images[i])) > fabs(cross(start, next)), images[i], next);
     }
 
-    // With coordinates of vertices up to X, entries up to L and errors of entries up to E, an image is
-    // off by shrink (2E + 6uL) X in each coordinate. So its cross product with a vertex is off by
-    // twice that times X, and by 8u shrink L X^2 more for its own rounding.
-    const Pack margin_factor = shrink * (8 * frame.error + 42 * kUnit * frame.largest);
+    const Pack margin_per_area = margin_factor(frame, shrink);
     Pack extent = max_norm(start), dropped = 0;  // the largest gauge of an image that is held no longer
     ROLLED for (int slot = 1; slot < slot_count && any(open); ++slot) {
         extent = larger(max_norm(next), extent);
-        const Pack margin = above(margin_factor * extent * extent, 5);
+        const Pack margin = above(margin_per_area * extent * extent, 5);
         fill_slot(polygons.slots, slot, next, 5 * kUnit * extent * extent);
         const Points source = shrink * next;
         ROLLED for (int i = 0; i < count; ++i, ++held) {

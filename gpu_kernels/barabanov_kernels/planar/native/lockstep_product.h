@@ -116,27 +116,33 @@ struct ShortProducts {
 
 INLINE Pack row_sum_norm(const Matrices& m) { return larger(fabs(m.a) + fabs(m.b), fabs(m.c) + fabs(m.d)); }
 
+// Multiplies out products of these lengths. `factor(read)` gives their matrices in turn, from `read` = 0.
+//
 // For factors M + D and P + R with |D| <= d and |R| <= r in that norm,
 // |(M + D)(P + R) - fl(MP)| <= (|M| + d) r + (d + 2u (1 + u) |M|) |P|.
-INLINE ShortProducts multiply_out(const FrameOf<Pack>& frame, int count, const ShortWords& words) {
-    const Matrices first = matrix_number(frame.matrices, count, words.first);
-    const Matrices second = matrix_number(frame.matrices, count, words.second);
-    const Pack first_norm = row_sum_norm(first), second_norm = row_sum_norm(second), d = 2 * frame.error;
-    ShortProducts known = {first, d};
-    Pack carry = words.seconds;
-    ROLLED for (int read = 1; any(words.length > double(read)); ++read) {
-        const Mask is_second = next_is_second(carry, words.length, words.seconds), more = words.length > double(read);
-        const Pack norm = select(is_second, second_norm, first_norm);
-        const Pack error = (norm + d) * known.error + (d + 2 * kUnit * norm) * row_sum_norm(known.product);
-        known.product = select(more, select(is_second, second, first) * known.product, known.product);
+template <class Factors>
+INLINE ShortProducts multiply_out(const FrameOf<Pack>& frame, Pack length, Factors factor) {
+    const Pack d = 2 * frame.error;
+    ShortProducts known = {factor(0), d};
+    ROLLED for (int read = 1; any(length > double(read)); ++read) {
+        const Matrices next = factor(read);
+        const Mask more = length > double(read);
+        const Pack norm = row_sum_norm(next), error = (norm + d) * known.error + (d + 2 * kUnit * norm) * row_sum_norm(known.product);
+        known.product = select(more, next * known.product, known.product);
         known.error = select(more, above(error + kUnderflow, 8), known.error);
     }
     return known;
 }
 
-// A lower bound on the growth rate, in the frame's units. The logarithm proposes, and a power checks.
-INLINE Pack growth_below(const ShortProducts& known, Pack length) {
-    const Pack radius = radius_below(known.product, known.error);
+INLINE ShortProducts multiply_out(const FrameOf<Pack>& frame, int count, const ShortWords& words) {
+    const Matrices first = matrix_number(frame.matrices, count, words.first);
+    const Matrices second = matrix_number(frame.matrices, count, words.second);
+    Pack carry = 0;
+    return multiply_out(frame, words.length, [&](int) { return select(next_is_second(carry, words.length, words.seconds), second, first); });
+}
+
+// A lower bound on the growth rate, from one on the product's radius. The logarithm proposes, and a power checks.
+INLINE Pack growth_below(Pack radius, Pack length) {
     const Pack log_rate = log2_of(larger(radius, kRootOfUnderflow)) / length;
     const Pack root = exp2_of(log_rate) * (1 - kUnit * (16 + 4 * fabs(log_rate)));
     Pack power = root;

@@ -17,7 +17,8 @@ INLINE Matrix power_of(Matrix m, int exponent) {
     return power;
 }
 
-// A product of the two matrices A and B, with its number of factors and of Bs.
+// A product of A and B, with its length in letters and its number of Bs. A and B are single matrices, or
+// under a constraint two cycles through one state.
 struct Product {
     Matrix matrix;
     int length, seconds;
@@ -65,10 +66,10 @@ OUTLINE int best_run_length(const Product& run_product, const Product& rest_prod
 INLINE Product best_two_runs(const Product& a, const Product& b, int patience, int longest, double& log_rate) {
     int k = 0, l = 0;
     // Start from each l that is a power of two, until B^l has turned by an eighth of a circle.
-    ROLLED for (Product power = b; power.length <= kLongestSecondRun; power = with_run(power, 1, power)) {
-        if (const int found = best_run_length(a, power, patience, longest, log_rate)) k = found, l = power.length;
+    ROLLED for (Product power = b; power.seconds <= kLongestSecondRun; power = with_run(power, 1, power)) {
+        if (const int found = best_run_length(a, power, patience, longest, log_rate)) k = found, l = power.seconds;
         const double square = trace(power.matrix) * trace(power.matrix), det = determinant(power.matrix);
-        if (power.length > 1 && !(square > 2 * det && square < 4 * det)) break;
+        if (power.seconds > 1 && !(square > 2 * det && square < 4 * det)) break;
     }
     // Then improve each run in turn.
     ROLLED for (int ascent = 0; ascent < kMostAscents; ++ascent) {
@@ -80,7 +81,7 @@ INLINE Product best_two_runs(const Product& a, const Product& b, int patience, i
         if (!new_k) break;
         k = new_k;
     }
-    return {{}, k + l, l};
+    return {{}, k * a.length + l * b.length, l};
 }
 
 // The same for Christoffel words. If U^k V is the best of its kind, a better one is most likely a
@@ -99,28 +100,39 @@ INLINE Product best_christoffel_word(const Product& a, const Product& b, int lon
     return best;
 }
 
-// Proposes the best products of both kinds for the fastest matrix A and matrix `other`.
-INLINE void propose_runs(Family& f, int other, int patience, int affordable) {
-    const double shrink = 1 / larger(radius_below(f.frame.matrices[f.fastest]), 0x1p-20 * f.frame.largest);
-    const Product a = {shrink * f.frame.matrices[f.fastest], 1, 0}, b = {shrink * f.frame.matrices[other], 1, 1};
+// Proposes the best products of both kinds. A and B have had each letter multiplied by `shrink`, which
+// brings the rate of A to 1. `spell(is_b, letters)` writes the letters of one of them.
+//
+// A product longer than `affordable` is left for a later call: its orbit would cost more than all
+// the work so far, and a shorter product of another kind may yet beat it.
+template <class Spell>
+INLINE void propose_runs(Family& f, const Product& a, const Product& b, double shrink, int patience, int affordable, Spell spell) {
+    const auto factors_of = [&](const Product& p) { return p.seconds + (p.length - p.seconds * b.length) / a.length; };
     const auto propose = [&](const Product& product, double log_rate, auto is_second) {
         if (!product.length || product.length > affordable || !(exp2_of(log_rate) > shrink * rate_to_beat(f))) return;
         if (product.length + 2 > f.batch->word_room) return (void)(f.passed_on = kNeedsRoom);
-        ROLLED for (int read = 0; read < product.length; ++read) f.candidate[read] = is_second(read) ? other : f.fastest;
+        ROLLED for (int factor = 0, written = 0; written < product.length; ++factor) {
+            spell(is_second(factor), f.candidate + written);
+            written += is_second(factor) ? b.length : a.length;
+        }
         propose_prefixes(f, f.candidate, product.length, product.length);
     };
     double log_rate = 0;
     const Product runs = best_two_runs(a, b, patience, (int)f.batch->max_vertices - 2, log_rate);
-    propose(runs, log_rate, [&](int read) { return read < runs.seconds; });
+    propose(runs, log_rate, [&](int factor) { return factor < runs.seconds; });
     // Only a product with a single A or a single B is a Christoffel word.
-    if (patience > kShortPatience || !runs.length || (runs.seconds > 1 && runs.length - runs.seconds > 1)) return;
+    if (patience > kShortPatience || !runs.length || (runs.seconds > 1 && factors_of(runs) - runs.seconds > 1)) return;
     const Product word = best_christoffel_word(a, b, affordable, log_rate = 0);
-    propose(word, log_rate, [&](int read) { return (read * word.seconds) % word.length < word.seconds; });
+    const int factors = factors_of(word);
+    propose(word, log_rate, [&](int factor) { return (factor * word.seconds) % factors < word.seconds; });
 }
 
-// A product longer than `affordable` is left for a later call: its orbit would cost more than all
-// the work so far, and a shorter product of another kind may yet beat it.
-OUTLINE void propose_long_runs(Family& f, int patience, int affordable) {
-    ROLLED for (int other = 0; other < f.count && !f.passed_on; ++other)
-        if (other != f.fastest) propose_runs(f, other, patience, affordable);
+// Pairs the fastest matrix with each of the others.
+OUTLINE void propose_runs_of_matrices(Family& f, int patience, int affordable) {
+    const double shrink = 1 / larger(radius_below(f.frame.matrices[f.fastest]), 0x1p-20 * f.frame.largest);
+    ROLLED for (int other = 0; other < f.count && !f.passed_on; ++other) {
+        if (other == f.fastest) continue;
+        const Product a = {shrink * f.frame.matrices[f.fastest], 1, 0}, b = {shrink * f.frame.matrices[other], 1, 1};
+        propose_runs(f, a, b, shrink, patience, affordable, [&](bool is_b, int* letters) { *letters = is_b ? other : f.fastest; });
+    }
 }

@@ -34,10 +34,11 @@ INLINE bool start_from_images(Family& f, Polygon& polygon, const Point* corners,
     const Point longest = image(index_of_largest(images, [&](int n) { return sum_norm(image(n)); }));
     const Point widest = image(index_of_largest(images, [&](int n) { return fabs(cross(longest, image(n))); }));
     if (!(fabs(cross(longest, widest)) > 0)) return false;
-    start_polygon(polygon, longest, widest);
+    polygon.vertex_count = 0;
+    start_hull(polygon, root_at(longest), root_at(widest));
     int taken = 0;
     ROLLED for (; taken < images && has_room_for(f, polygon.vertex_count + 1); ++taken)
-        add_if_beyond(polygon, image(taken), 1 + f.batch->residual_goal / 50, -1, 0, 0);
+        add_image(polygon, image(taken), 1 + f.batch->residual_goal / 50, -1, 0, 0);
     remove_copies(polygon);
     return taken == images;
 }
@@ -50,7 +51,7 @@ OUTLINE void step_to_contour(Family& f, Polygon& polygon) {
     const double rate = best_rate(f);
     for (;;) {
         const int count = polygon.size;
-        const double stretch = stretch_above(polygon, f.frame, f.count);
+        const double stretch = stretch_above(polygon, f);
         const Point* corners = copy_corners(f, polygon);
         const bool whole = stretch < infinity() && start_from_images(f, polygon, corners, count, rate);
         Pack shortfalls = 0;

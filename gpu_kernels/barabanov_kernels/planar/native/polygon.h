@@ -69,6 +69,12 @@ INLINE Point point_of(const Polygon& polygon, uint64 key) { return times_sign_of
 // Hull corner `place`, which may lie up to kKeysPastEnd before or after the stored half.
 INLINE Point corner(const Polygon& polygon, int64 place) { return point_of(polygon, polygon.hull[place]); }
 
+// Returns the end of what it wrote.
+INLINE double* write_corners(const Polygon& polygon, double* numbers) {
+    ROLLED for (int place = 0; place < polygon.size; ++place) *numbers++ = corner(polygon, place).x, *numbers++ = corner(polygon, place).y;
+    return numbers;
+}
+
 // The key of a corner that may lie up to half a turn before or after it.
 INLINE uint64 key_at(const Polygon& polygon, int place) {
     if (place < 0) return polygon.hull[place + polygon.size] | kLowerHalf;
@@ -125,16 +131,19 @@ INLINE int index_of_largest(int count, Value value) {
     return (int)(unsigned)team_max(best);
 }
 
-// Starts over as the parallelogram of two independent points, which become vertices 0 and 1.
-BULKY void start_polygon(Polygon& polygon, Point first, Point second) {
+// A vertex that is no image, or one whose ancestry does not matter.
+INLINE Vertex root_at(Point z, int letter = 0) { return {in_upper_half(z), -1, letter, 0, 1}; }
+
+// Starts the hull over as the parallelogram of two independent vertices, which are added in this order.
+BULKY void start_hull(Polygon& polygon, const Vertex& first, const Vertex& second) {
+    const int id = polygon.vertex_count;
     once([&] {
-        polygon.vertices[0] = {in_upper_half(first), -1, 0, 0, 1};
-        polygon.vertices[1] = {in_upper_half(second), -1, 0, 0, 1};
-        const uint64 one = bits_of(angle_key(polygon.vertices[0].at)), other = bits_of(angle_key(polygon.vertices[1].at)) | 1;
+        polygon.vertices[id] = first, polygon.vertices[id + 1] = second;
+        const uint64 one = bits_of(angle_key(first.at)) | id, other = bits_of(angle_key(second.at)) | (id + 1);
         polygon.hull[0] = smaller(one, other), polygon.hull[1] = larger(one, other);
         continue_past_ends(polygon.hull, 2);
     });
-    polygon.vertex_count = polygon.size = 2;
+    polygon.vertex_count += 2, polygon.size = 2;
 }
 
 // Puts `copies` of a key in place of the corners first .. last - 1, which may reach past the stored half.
@@ -190,7 +199,7 @@ OUTLINE void remove_copies(Polygon& polygon) {
 }
 
 // Adds a vertex if its gauge passes `limit`. Returns the gauge if so, and 0 if not.
-BULKY double add_if_beyond(Polygon& polygon, Point z, double limit, int parent, int letter, int depth) {
+BULKY double add_image(Polygon& polygon, Point z, double limit, int parent, int letter, int depth) {
     z = in_upper_half(z);
     const uint64 angle = bits_of(angle_key(z)), key = angle | polygon.vertex_count;
     const int place = count_below(polygon.hull, polygon.size, angle);
@@ -215,31 +224,48 @@ constexpr int kFewestScreened = 4;
 
 // Of the vertices whose bits are set in `due`, those whose image may stick out by more than `limit`.
 INLINE unsigned may_lie_beyond(const Polygon& polygon, Matrix map, const Vertex* sources, unsigned due, double limit) {
-    if (count_bits(due) < kFewestScreened) return due;
+    if (count_bits(due) < kFewestScreened || !polygon.size) return due;
     return filter_bits(due, [&](const int* places) {
         const Points points = points_of([&](int k) { return sources[places[k]].at; });
         return gauges(polygon, in_every_element(map) * points) > limit;
     });
 }
 
-// A proved bound on how far the transposed matrices stretch the hull of the corners, in the
-// frame's units. It holds for any corners, convex and in order or not.
-OUTLINE double stretch_above(const Polygon& polygon, const Frame& frame, int count) {
+// The places of a long corner, and of the one that lies farthest from its line.
+struct Axes {
+    int longest, widest;
+};
+
+INLINE int longest_corner(const Polygon& polygon) {
+    return index_of_largest(polygon.size, [&](int place) { return max_norm(corner(polygon, place)); });
+}
+
+INLINE Axes axes_of(const Polygon& polygon) {
+    const int longest = longest_corner(polygon);
+    const Point p = corner(polygon, longest);
+    return {longest, index_of_largest(polygon.size, [&](int place) { return fabs(cross(p, corner(polygon, place))); })};
+}
+
+// A bound on the corners' coordinates.
+INLINE double extent_of(const Polygon& polygon, Axes axes) { return (1 + 0x1p-19) * max_norm(corner(polygon, axes.longest)); }
+
+// A proved bound on the gauge in `target` of the images of `source` under the frame's first `count` matrices,
+// transposed, in the frame's units. It holds for any corners, convex and in order or not.
+OUTLINE double stretch_above(const Polygon& source, double source_extent, const Polygon& target, Axes axes,
+                             const Frame& frame, int count) {
     // Two corners p and q that span the plane give gauge(z) <= (|z x p| + |z x q|) / |p x q|.
-    const int size = polygon.size;
-    const Point p = corner(polygon, index_of_largest(size, [&](int place) { return max_norm(corner(polygon, place)); }));
-    const Point q = corner(polygon, index_of_largest(size, [&](int place) { return fabs(cross(p, corner(polygon, place))); }));
-    const double extent = (1 + 0x1p-19) * max_norm(p), area = fabs(sharp_dot(p.x, q.y, -p.y, q.x));
+    const Point p = corner(target, axes.longest), q = corner(target, axes.widest);
+    const double extent = extent_of(target, axes), area = fabs(sharp_dot(p.x, q.y, -p.y, q.x));
     if (!(extent < 0x1p200 && area > 0x1p-400)) return infinity();
     const double per_length = (sum_norm(p) + sum_norm(q)) / area;
 
     Pack stretches = 0, misses = 0;
-    FOR_PACKS(first, size) {
-        const Points corners = points_of([&](int k) { return corner(polygon, smaller(first + k, size - 1)); });
+    FOR_PACKS(first, source.size) {
+        const Points corners = points_of([&](int k) { return corner(source, smaller(first + k, source.size - 1)); });
         ROLLED for (int i = 0; i < count; ++i) {
             // z = g from + w along + rest with 0 <= w <= g, so gauge(z) <= g + gauge(rest).
             const Points z = in_upper_half(in_every_element(transposed(frame.matrices[i])) * corners);
-            const Edge<Pack> edge = edges_towards(polygon, z);
+            const Edge<Pack> edge = edges_towards(target, z);
             const Pack inverse = 1 / cross(edge.from, edge.along);
             const Pack g = larger(cross(z, edge.along) * inverse, 0.0);
             const Pack w = clamp(cross(edge.from, z) * inverse, 0.0, g);
@@ -250,7 +276,14 @@ OUTLINE double stretch_above(const Polygon& polygon, const Frame& frame, int cou
         }
     }
     const double stretch = largest_of_team(stretches), miss = largest_of_team(misses);
-    // Per unit of extent, z is off by 2 error + 4u largest, and `rest` by u (4 largest + 11 g).
-    const double rounding = extent * (2 * frame.error + 12 * kUnit * (frame.largest + stretch));
+    // Per unit of the source's extent, z is off by 2 error + 4u largest, and `rest` by 4u largest.
+    // Per unit of the target's, `rest` is off by 11u g.
+    const double rounding = source_extent * (2 * frame.error + 12 * kUnit * frame.largest) + extent * (12 * kUnit * stretch);
     return above(stretch + (miss + kUnderflow) / area + per_length * rounding, 14);
+}
+
+// How far the family stretches its one polygon.
+INLINE double stretch_above(const Polygon& polygon, const Family& f) {
+    const Axes axes = axes_of(polygon);
+    return stretch_above(polygon, extent_of(polygon, axes), polygon, axes, f.frame, f.count);
 }

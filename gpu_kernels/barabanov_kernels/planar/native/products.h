@@ -26,20 +26,34 @@ INLINE Enclosure multiply(Matrix m, double error, const Enclosure& known) {
 // factor is taken as Q'^-1 B Q, where the rotation Q' follows Q's first column through B (Lohner).
 // The last Q' is the identity again, so the product is unchanged.
 OUTLINE double growth_below(const Frame& frame, const int* word, int length) {
-    // Q is orthogonal to within 8u. Taking its transpose for its inverse costs 16u of the largest
-    // entry, and the two multiplications 8u.
-    const double error = above(2 * frame.error + 28 * kUnit * frame.largest, 12);
     const Matrix identity = {1, 0, 0, 1};
     Enclosure product = {identity, {0, 0, 0, 0}, 0};
     Matrix rotation = identity;
     for (int k = 0; k < length; ++k) {
-        const Matrix moved = frame.matrices[word[k]] * rotation;
+        // Q is orthogonal to within 8u. Taking its transpose for its inverse costs 16u of the largest
+        // entry, and the two multiplications 8u.
+        const Frame factor = frame_of_one(frame, word[k]);
+        const double error = above(2 * factor.error + 28 * kUnit * factor.largest, 12);
+        const Matrix moved = *factor.matrices * rotation;
         const double size = sqrt(moved.a * moved.a + moved.c * moved.c);
         const bool follow = k + 1 < length && size > 0x1p-400;
         rotation = follow ? (1 / size) * Matrix{moved.a, -moved.c, moved.c, moved.a} : identity;
         product = multiply(transposed(rotation) * moved, error, product);
     }
     return root_below(radius_below(product.middle, largest_entry(product.radius)), product.exponent, length);
+}
+
+// A product's radius is at least the root of its determinant, and equal to it if the eigenvalues are complex.
+// This is that bound on the growth rate, in the family's units. Each factor takes four roundings.
+OUTLINE double determinant_growth_below(const Family& f, const int* word, int length) {
+    Scaled product = {1, 0};
+    ROLLED for (int k = 0; k < length; ++k) {
+        const Matrix m = f.matrices[word[k]];
+        const double area = fabs(sharp_dot(m.a, m.d, -m.b, m.c)) - kUnderflow;
+        if (!(area > kUnderflow)) return 0;
+        product = normalised(product.mantissa * area, product.exponent);
+    }
+    return root_below(below(product.mantissa, 4 * length), product.exponent, 2 * length);
 }
 
 // Where the least rotation of a word starts, and the length of the word that it is a power of.
@@ -69,17 +83,21 @@ INLINE Necklace necklace(const int* word, int length) {
 }
 
 // The prefix of a word, of `shortest` letters or more, that grows fastest, if any beats `growth`, which it
-// then updates. These are estimates. Single matrices have been counted, so only real eigenvalues can win.
-INLINE int fastest_prefix(const Frame& frame, const int* word, int length, int shortest, double& growth) {
+// then updates. These are estimates. Under a constraint, only closed walks count. Without one, single
+// matrices have been counted, so only real eigenvalues can win.
+INLINE int fastest_prefix(const Family& f, const int* word, int length, int shortest, double& growth) {
     Matrix product = {1, 0, 0, 1};
     double shrink = 1 / growth;
+    const Transition* steps = f.graph.transitions;
     int winner = 0;
     for (int read = 1; read <= length; ++read) {
-        product = (shrink * frame.matrices[word[read - 1]]) * product;
+        product = (shrink * f.frame.matrices[word[read - 1]]) * product;
+        if (steps && steps[word[read - 1]].from != steps[word[0]].to) continue;
         // Unless |trace| > 1 + det, the characteristic polynomial has no real root past 1.
         const double det = determinant(product);
-        if (!(fabs(trace(product)) > 1 + det) || read < shortest) continue;
-        const double radius = real_radius(trace(product), det);
+        const bool expands_areas = steps && det > 1;
+        if (!(fabs(trace(product)) > 1 + det || expands_areas) || read < shortest) continue;
+        const double radius = larger(real_radius(trace(product), det), expands_areas ? sqrt(det) : 0);
         // Without the margin, a power of the winner could win again by rounding.
         if (!(radius > 1 + 8 * kUnit * read && radius < 0x1p400)) continue;
         winner = read;
@@ -103,7 +121,9 @@ OUTLINE void prove_proposal(Family& f) {
     if (!length) return;
     f.proposal.length = 0;
     const Necklace form = necklace(letters, length);
-    const double proved = growth_below(f.frame, letters, form.period) / f.frame.gain;
+    double proved = form.period == 1 && is_constrained(f) ? radius_below(f.matrices[letters[0]])
+                                                          : growth_below(f.frame, letters, form.period) / f.frame.gain;
+    if (is_constrained(f) && proved < (1 - 1e-12) * f.estimate) proved = larger(determinant_growth_below(f, letters, form.period), proved);
     if (!(proved > f.lower && proved > kUnderflow)) return;
     f.lower = proved, f.word.length = form.period;
     ROLLED for (int k = 0, at = form.start; k < form.period; ++k, ++at) f.word.letters[k] = letters[at < length ? at : at - length];
@@ -113,7 +133,7 @@ OUTLINE void prove_proposal(Family& f) {
 // whether it does. Most proposals are soon beaten, so one is proved here only if it may decide the family.
 OUTLINE bool propose_prefixes(Family& f, const int* word, int length, int shortest = 1) {
     double growth = rate_to_beat(f);
-    const int winner = fastest_prefix(f.frame, word, length, shortest, growth);
+    const int winner = fastest_prefix(f, word, length, shortest, growth);
     if (!winner) return false;
     f.estimate = growth / f.frame.gain;
     f.proposal.length = winner;

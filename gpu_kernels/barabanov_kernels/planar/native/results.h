@@ -63,19 +63,19 @@ INLINE double* reserve_body(const Batch& batch, BodyKind kind, int balance, doub
 INLINE void pass_on(const Batch& batch, int64 entry) { batch.passed_on[fetch_add(&batch.counters->passed_on, 1)] = entry; }
 
 // Writes the radii of a norm's unit sphere, scaled to 1 on the first axis. `norm` takes a pack of
-// directions. The lane that calls is number `place` of `lanes` that share the work.
-// Returns whether its radii are all within float64's range.
+// directions. The lane that calls is number `place` of `lanes` that share the work. A `unit` replaces the
+// norm of the first axis in that scale. Returns whether its radii are all within float64's range.
 template <class Norm>
-INLINE bool write_radii(const Batch& batch, int64 family, int place, int lanes, Norm norm) {
+INLINE bool write_radii(const Batch& batch, int64 row_number, int place, int lanes, Norm norm, double unit = 0) {
     const int count = (int)batch.direction_count;
     const double* cosines = batch.directions;
     const double* sines = cosines + (count + kDirectionBlock - 1) / kDirectionBlock * kDirectionBlock;
-    double* row = batch.radii + family * count;
-    double on_axis = place ? element(norm(Points{1.0, 0.0}), 0) : 0;
+    double* row = batch.radii + row_number * count;
+    double on_axis = place && !unit ? element(norm(Points{1.0, 0.0}), 0) : unit;
     Mask lost = everywhere(false);
     ROLLED for (int first = place * kPackWidth; first < count; first += lanes * kPackWidth) {
         const Pack norms = norm(Points{load_pack(cosines + first), load_pack(sines + first)});
-        if (first == 0) on_axis = element(norms, 0);
+        if (first == 0 && !unit) on_axis = element(norms, 0);
         const Pack radii = on_axis / norms;
         lost = lost || !(radii > 0.0 && radii <= kLargest);
         store_pack(row + first, radii, count - first);

@@ -5,7 +5,7 @@
 // propose: both bounds are proved for the family itself.
 #pragma once
 #include "bases.h"
-#include "polytope.h"
+#include "free_growth.h"
 
 constexpr double kNearIdentity = 1.0 / 32;  // further out, strides cost more than they save
 constexpr double kStrideLength = 0.25;  // how far the first powers may lie from the identity
@@ -51,7 +51,7 @@ OUTLINE void solve_in_strides(Family& f, Growth& growth, int stride) {
     for (; stride > 1 && !settled(f) && !stopped(f); stride /= kStrideRatio) {
         const double atol = f.atol, threshold = f.threshold, lower = f.lower, estimate = f.estimate;
         const Word word = f.word;
-        once([&] { take_powers(f, stride, (int*)spare_points(f, growth.polygon)); });
+        once([&] { take_powers(f, stride, (int*)spare_points(f, growth.body)); });
         grow(growth, f, {1e-13, false, false, false}, f.work + f.batch->polygon_work / 4);
         const Word found = f.word;
         const bool last = f.reason || (int64)found.length * stride + 2 > f.batch->max_vertices;
@@ -61,8 +61,8 @@ OUTLINE void solve_in_strides(Family& f, Growth& growth, int stride) {
             use_round_basis(f);
             if (!f.passed_on && found.length > 1) offer_stretched(f, found, stride);
         });
-        if (f.passed_on || !growth.polygon.size) return;
-        offer_polygon(f, growth.polygon, stretch_above(growth.polygon, f.frame, f.count));
+        if (f.passed_on || !growth.body.vertex_count) return;
+        offer_body(f, growth.body, stretch_above(growth.body, f));
         once([&] {
             count_step(f, f.lower * f.frame.gain, f.upper * f.frame.gain);
             check_clock(f, 0);

@@ -1,18 +1,21 @@
 // The general route: a team takes one family through whatever it needs, and writes its results.
 #pragma once
 #include "closed_forms.h"
+#include "constrained_route.h"
 #include "polytope_route.h"
 #include "relaxation.h"
 
 INLINE void start_worker(Family& f, const Batch& batch, int64 worker) {
     char* scratch = batch.scratch + worker * batch.scratch_stride;
     f.batch = &batch;
-    f.count = (int)batch.matrix_count;
+    f.graph = batch.graph ? read_graph(batch.graph) : Graph{};
+    f.count = batch.graph ? f.graph.edge_count : (int)batch.matrix_count;
     f.matrices = (Matrix*)scratch;
     f.word.letters = (int*)(scratch + batch.word_at);
     f.proposal.letters = (int*)(scratch + batch.proposal_at);
     f.candidate = (int*)(scratch + batch.candidate_at);
     f.history = (double*)(scratch + batch.history_at);
+    f.state_scratch = scratch + batch.states_at;
     f.method_scratch = scratch + batch.method_at;
     f.letter_slab = {0, 0};
 }
@@ -38,7 +41,7 @@ BULKY void begin_family(Family& f, int64 index) {
     f.index = index;
     f.scale = f.balance = 0;
     f.atol = f.threshold = 0;
-    f.frame = {f.matrices, 1, 0, 1, 1, 0, 0};
+    f.frame = {f.matrices, 1, 0, 1, 1, 0, 0, 0};
     f.lower = f.estimate = 0, f.upper = infinity(), f.residual = not_a_number();
     f.fastest = f.word.letters[0] = 0, f.word.length = 1, f.proposal.length = 0;
     f.reducible = false, f.passed_on = kKept;
@@ -71,7 +74,7 @@ INLINE void solve_family(Family& f, int64 index, char* fast_memory, int64 fast_b
     once([&] { begin_family(f, index), f.has_closed_form = apply_closed_forms(f); });
     if (!f.has_closed_form) {
         Growth growth;
-        growth.polygon = polygon_in_scratch(f);
+        growth.body = polygon_in_scratch(f);
         const bool on_grid = batch.method == kLr || batch.method == kMr;
         if (!on_grid) solve_by_polytope(f, growth);
         // The grid's rounding errors are no smaller than the polygon's, so it helps only with too many vertices.
@@ -81,4 +84,10 @@ INLINE void solve_family(Family& f, int64 index, char* fast_memory, int64 fast_b
         if (on_grid && !batch.fixed_nodes && lacks_contour(f) && !stopped(f)) draw_contour(f, growth);
     }
     once([&] { end_family(f); });
+}
+
+INLINE void solve_constrained_family(Family& f, int64 index) {
+    once([&] { begin_family(f, index); });
+    solve_under_constraint(f);
+    once([&] { name_letters(f), end_family(f); });
 }

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from barabanov_kernels.graphs import Graph
 from barabanov_kernels.numerics.aliases import Array
 from barabanov_kernels.numerics.goal import Answer, Goal, to_solution
 from barabanov_kernels.numerics.threads import proving
+from barabanov_kernels.numerics.words import least_rotation, map_words
 from barabanov_kernels.polytope import gpu
 from barabanov_kernels.polytope.bulk import fits_bulk
 from barabanov_kernels.polytope.compiled import MULTIPLICATIONS_PER_WORK
@@ -35,8 +37,10 @@ def solve(problem: Problem, settings: Settings, report: Report, backend: Backend
     solve_with = partial(_solve, problem, problem.graph, Goal(settings), report, host)
     is_small = problem.size <= LARGEST_GPU_SIZE and len(problem.graph.edges) <= MOST_EDGES_ON_GPU
     if backend == "cuda" and is_small:
-        return solve_with_fallback(settings, solve_with, lambda: solve_with(()))
-    return solve_with(())
+        solution = solve_with_fallback(settings, solve_with, lambda: solve_with(()))
+    else:
+        solution = solve_with(())
+    return replace(solution, products=map_words(least_rotation, solution.products))
 
 
 def _solve(

@@ -7,10 +7,10 @@ import numpy as np
 from barabanov_kernels.graphs import Graph
 from barabanov_kernels.numerics.aliases import Array, Body
 from barabanov_kernels.numerics.blocks import coordinates
+from barabanov_kernels.numerics.cycles import native_graph
 from barabanov_kernels.numerics.goal import Goal
 from barabanov_kernels.polytope.bulk import ENDINGS, Allowance, Bulk, Pools
 from barabanov_kernels.polytope.compiled import padded, read_polytope
-from barabanov_kernels.polytope.constrained.cycles import native_graph
 from barabanov_kernels.polytope.constrained.proof import StatePolytopes
 from barabanov_kernels.polytope.hulls import MOST_BYTES, Hull
 from barabanov_kernels.ragged import Ragged

@@ -8,12 +8,12 @@ import numpy as np
 from barabanov_kernels.graphs import Graph
 from barabanov_kernels.numerics.aliases import Array, Body
 from barabanov_kernels.numerics.blocks import Decomposition, DiagonalBlock, coordinates, decompose
+from barabanov_kernels.numerics.cycles import letters_of, short_cycles
 from barabanov_kernels.numerics.exact import Exact
 from barabanov_kernels.numerics.goal import Answer, Clock, Goal
 from barabanov_kernels.numerics.scaling import balance
 from barabanov_kernels.numerics.splitting import split_by_pattern, split_by_subspace
 from barabanov_kernels.polytope.constrained.attempts import Grow
-from barabanov_kernels.polytope.constrained.cycles import letters_of, short_cycles
 from barabanov_kernels.polytope.constrained.search import Search
 from barabanov_kernels.solution import Reason, Status
 

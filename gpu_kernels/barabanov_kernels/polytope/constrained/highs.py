@@ -7,11 +7,11 @@ import numpy as np
 
 from barabanov_kernels.numerics.aliases import Array, Word
 from barabanov_kernels.numerics.contours import section_radii
+from barabanov_kernels.numerics.cycles import letters_of
 from barabanov_kernels.numerics.goal import Clock, Goal
 from barabanov_kernels.numerics.norm_bodies import NormBody, unbalanced
 from barabanov_kernels.numerics.words import canonical, spectral_radii
 from barabanov_kernels.polytope.constrained.attempts import Attempt, Ending
-from barabanov_kernels.polytope.constrained.cycles import letters_of
 from barabanov_kernels.polytope.constrained.proof import StatePolytopes
 from barabanov_kernels.polytope.highs import Hint, Programme
 from barabanov_kernels.polytope.hulls import LONGEST_WORD, Hull, Outcome

@@ -8,6 +8,7 @@ import numpy as np
 from barabanov_kernels.graphs import Graph
 from barabanov_kernels.numerics.aliases import Array, Word
 from barabanov_kernels.numerics.blocks import DiagonalBlock
+from barabanov_kernels.numerics.cycles import letters_of, short_cycles
 from barabanov_kernels.numerics.ellipsoid import ORDERS, SimilarFamily, better_ellipsoid
 from barabanov_kernels.numerics.exact import precise_rate
 from barabanov_kernels.numerics.goal import SECONDS_PER_FLOAT, Clock, Goal
@@ -15,7 +16,6 @@ from barabanov_kernels.numerics.norm_bodies import NormBody
 from barabanov_kernels.numerics.rates import enclose_rates
 from barabanov_kernels.numerics.rounding import scale_down, scale_up
 from barabanov_kernels.polytope.constrained.attempts import Attempt, Ending, Grow
-from barabanov_kernels.polytope.constrained.cycles import letters_of, short_cycles
 from barabanov_kernels.polytope.constrained.nilpotency import is_nilpotent
 from barabanov_kernels.polytope.hulls import SMALL_SEED, Outcome
 from barabanov_kernels.settings import RESIDUAL_GOAL

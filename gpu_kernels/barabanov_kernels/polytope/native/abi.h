@@ -39,7 +39,7 @@ struct Bulk {
     const double* matrices;  // (family, matrix, row, column)
     const int64* tasks;
     const double* directions;  // (direction, xy)
-    const int* graph;          // of a switching constraint, as graph_growth.h reads it; or null
+    const int* graph;          // of a switching constraint, as graph.h reads it; or null
     const Guide* guide;        // only with a graph; null if the workers are to choose
     char* scratch;             // without it, a worker only reports how much it needs
     Finding* findings;         // (task)

@@ -1,5 +1,6 @@
 // A polytope under way: what it holds, and where in its memory.
 #pragma once
+#include "numerics/native/graph.h"
 #include "cone.h"
 #include "products.h"
 #include "symmetric_hull.h"
@@ -7,11 +8,6 @@
 // The image of vertex `parent` under matrix `letter`.
 struct Edge {
     int parent, letter;
-};
-
-// An edge of a switching constraint's graph, as a growth follows it.
-struct Transition {
-    int from, to, letter;
 };
 
 struct Waiting {

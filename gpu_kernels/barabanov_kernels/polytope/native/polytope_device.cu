@@ -1,4 +1,4 @@
-// The GPU's entry point for small families, beyond 2x2 or constrained. Each lane is a worker with its own scratch.
+// The GPU's entry point for small families of any size, with or without a constraint. Each lane is a worker with its own scratch.
 #include "graph_bulk.h"
 
 // Two full blocks on a multiprocessor leave each lane 128 registers.

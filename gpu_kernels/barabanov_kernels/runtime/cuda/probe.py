@@ -5,8 +5,9 @@ import importlib
 import importlib.util
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
 
 from barabanov_kernels.errors import BackendUnavailableError, DeviceLostError
 from barabanov_kernels.runtime.cuda.device import Device
@@ -32,6 +33,8 @@ self_tests: list[Callable[[Device], None]] = []
 
 _survey: Survey | None = None
 _surveying = threading.Lock()
+_passed: WeakKeyDictionary[Device, set[Hashable]] = WeakKeyDictionary()
+_testing = threading.Lock()
 
 
 def survey() -> Survey:
@@ -40,6 +43,15 @@ def survey() -> Survey:
         if _survey is None:
             _survey = _look()
         return _survey
+
+
+def test_once(devices: Sequence[Device], name: Hashable, test: Callable[[Device], None]) -> None:
+    """Try each device out on a kind of work that only some processes need, before its first use."""
+    with _testing:
+        for device in devices:
+            if name not in _passed.setdefault(device, set()):
+                test(device)
+                _passed[device].add(name)
 
 
 def is_done() -> bool:

@@ -131,24 +131,24 @@ INLINE Mask everywhere(bool truth) { return Pack(truth) > 0.0; }
 #define FOR_PACKS(first, count) \
     ROLLED for (int first = lane() * kPackWidth; (first) < (count); (first) += team_size() * kPackWidth)
 
-// Bit k of the result, which every lane gets, is `test(k)`, for k < count <= 32.
+// Those of the bits k for which `test(k)` holds. Every lane gets the result.
 template <class Test>
-INLINE unsigned bits_where(int count, Test test) {
+INLINE unsigned bits_where(unsigned bits, Test test) {
 #ifdef BARABANOV_DEVICE
     const int k = lane() % kWarpSize;
-    return __ballot_sync(0xffffffffu, k < count && test(k));
+    return __ballot_sync(0xffffffffu, (bits >> k & 1) && test(k));
 #else
-    unsigned bits = 0;
-    ROLLED for (int k = count - 1; k >= 0; --k) bits = 2 * bits + (bool)test(k);
-    return bits;
+    unsigned kept = 0;
+    ROLLED for (; bits; bits &= bits - 1) kept |= bits & -bits & -(unsigned)(bool)test(lowest_bit(bits));
+    return kept;
 #endif
 }
 
-// Clears the bits that fail a test. `test(places)` gives the mask for a pack's worth of their places.
+// The same, where `test(places)` gives the mask for a pack's worth of their places.
 template <class Test>
 INLINE unsigned filter_bits(unsigned bits, Test test) {
 #ifdef BARABANOV_DEVICE
-    return bits_where(kWarpSize, [&](int k) { return (bits >> k & 1) && test(&k); });
+    return bits_where(bits, [&](int k) { return test(&k); });
 #else
     unsigned kept = 0;
     while (bits) {

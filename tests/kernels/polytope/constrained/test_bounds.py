@@ -10,7 +10,16 @@ import barabanov
 from barabanov.trajectory import ContourNorm
 from barabanov_kernels.numerics import goal
 from barabanov_kernels.polytope.constrained import attempts
-from support.constraints import FORMS, ONE_IN_THREE, allows, lift, random_constraint, rate, words
+from support.constraints import (
+    FORMS,
+    ONE_IN_THREE,
+    allows,
+    lift,
+    proved,
+    random_constraint,
+    rate,
+    words,
+)
 from support.reference import CONSTRAINED
 
 ALTERNATE = {"max_dwell": 1}
@@ -20,16 +29,13 @@ def gauss(*shape, seed=0):
     return np.random.default_rng(seed).standard_normal((*shape, shape[-1]))
 
 
-def proved(families, switching, **options):
-    results = barabanov.solve(families, switching=switching, certificate=True, **options)
-    assert not barabanov.verify(results, families=families, switching=switching).failures
-    return results
-
-
+@pytest.mark.parametrize("size", [2, 3])
 @pytest.mark.parametrize("form", FORMS)
-def test_each_form_agrees_with_brute_force(backend, form):
+def test_each_form_agrees_with_brute_force(backend, form, size):
+    if backend == "numpy" and size > 2:
+        pytest.skip("it has one method for every size")
     switching, count = FORMS[form]
-    families = gauss(2 if backend == "numpy" else 12, count, 2)
+    families = gauss(2 if backend == "numpy" else 24 // size, count, size)
     results = proved(families, switching, backend=backend, contour_points=0)
     assert (results.status == "converged").all()
     assert backend in results.backend
@@ -57,7 +63,7 @@ def test_random_constraints_on_awkward_families():
         (switching, count), size = random_constraint(rng), rng.integers(1, 4)
         family = rng.integers(-2, 3, (count, size, size)) * rng.choice([1, 0.3, 1e150, 1e-150])
         family = np.triu(family) if rng.random() < 0.3 else family
-        (result,) = proved([family], switching, tol=1e-4, max_iterations=12)
+        (result,) = proved([family], switching, tol=1e-4, max_iterations=12 if size != 2 else None)
         assert not result.product or allows(switching, count, result.product)
         assert result.rho_plus <= 1.01 * result.rho_minus, (switching, family)
 
@@ -102,8 +108,9 @@ def test_a_constraint_that_allows_everything_changes_nothing():
     assert np.array_equal(ours[0].contour, [free[0].contour] * 2)
 
 
-def test_states_whose_polytopes_differ_by_many_orders():
-    families = gauss(6, 2, 2) * np.array([1e-4, 1e4])[:, None, None]
+@pytest.mark.parametrize("size", [2, 3])
+def test_states_whose_polytopes_differ_by_many_orders(size):
+    families = gauss(6, 2, size) * np.array([1e-4, 1e4])[:, None, None]
     results = proved(families, {"min_dwell": 4, "max_dwell": 5}, contour_points=0)
     assert (results.status == "converged").all()
 
@@ -130,8 +137,9 @@ def test_the_states_norms_obey_barabanovs_identity(backend):
             assert np.max(grown, 0) == pytest.approx(result.rho_minus, rel=0.01)
 
 
-def test_a_threshold_decides_early():
-    families = 0.7 * gauss(200, 2, 2)
+@pytest.mark.parametrize("size", [2, 3])
+def test_a_threshold_decides_early(size):
+    families = 0.7 * gauss(200, 2, size)
     exact = barabanov.solve(families, switching=ONE_IN_THREE, contour_points=0)
     results = proved(families, ONE_IN_THREE, threshold=1.0)
     assert (results.verdict == np.where(exact.rho_plus < 1, "below", "above")).all()
@@ -161,4 +169,4 @@ def test_a_gpu_that_miscalculates_fails_its_self_test(plug_in):
 
     plug_in(Gpu(before_launch=spoil_a_matrix))
     with pytest.raises(barabanov.BackendError, match="self-test on constrained switching"):
-        barabanov.solve(gauss(4, 2, 2), switching=ONE_IN_THREE, backend="cuda")
+        barabanov.solve(gauss(4, 2, 3), switching=ONE_IN_THREE, backend="cuda")

@@ -1,4 +1,4 @@
-"""A graph's short cycles, and the form in which native/graph_growth.h reads the graph."""
+"""A graph's short cycles, and the form in which native/graph.h reads the graph."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from barabanov_kernels.numerics.words import canonical
 
 # They are only a start: a polytope that does not close shows a better cycle.
 _MOST_EDGES_TRIED, _MOST_CYCLES = 64, 24
+_MOST_WALKS, _LONGEST_WALK, _MOST_PREFIXES = 96, 32, 2048
 
 
 @lru_cache(maxsize=32)
@@ -34,6 +35,31 @@ def short_cycles(graph: Graph) -> list[Word]:
             walk.append(arrivals[graph.edges[walk[-1]][0]])
         cycles[canonical(letters_of(graph, tuple(walk[::-1])))] = tuple(walk[::-1])
     return sorted(cycles.values(), key=len)[:_MOST_CYCLES]
+
+
+def closed_walks(graph: Graph) -> list[Word]:
+    """The edges of the shortest closed walks that are no rotations or powers of each other.
+
+    Those are the Lyndon words among the walks. Each prefix of one is kept with its period, and may
+    go on by any edge that is not below the one a period earlier (Fredricksen, Kessler, Maiorana).
+    """
+    walks: list[Word] = []
+    prefixes: list[tuple[Word, int]] = [((number,), 1) for number in range(len(graph.edges))]
+    for length in range(1, _LONGEST_WALK + 1):
+        walks += [
+            walk
+            for walk, period in prefixes
+            if period == length and graph.edges[walk[-1]][1] == graph.edges[walk[0]][0]
+        ]
+        if len(walks) >= _MOST_WALKS or len(prefixes) > _MOST_PREFIXES:
+            break
+        prefixes = [
+            ((*walk, number), period if number == walk[-period] else length + 1)
+            for walk, period in prefixes
+            for number in graph.exits[graph.edges[walk[-1]][1]]
+            if number >= walk[-period]
+        ]
+    return walks[:_MOST_WALKS] or short_cycles(graph)
 
 
 def letters_of(graph: Graph, cycle: Word) -> Word:
