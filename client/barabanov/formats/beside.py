@@ -1,6 +1,7 @@
-"""What a file has beside its matrices. A constraint or imaginary parts there are never ignored."""
+"""What a file has beside its matrices. No constraint or imaginary part there passes in silence."""
 
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -40,8 +41,11 @@ def _is_meant_as_constraint(value: Any) -> bool:
     return isinstance(first, dict)
 
 
-def refuse_misplaced_keys(others: Mapping[str, Any], *, is_constrained: bool) -> None:
-    """For the keys that stand beside `matrices` or `families`, and are not read as either."""
+def check_other_keys(others: Mapping[str, Any], *, is_constrained: bool) -> None:
+    """For the keys that stand beside `matrices` or `families`, and are not read as either.
+
+    Any key but `switching` may be a label, so a constraint under one gets only a warning.
+    """
     for key, value in others.items():
         if not isinstance(value, list | dict):
             continue
@@ -53,9 +57,10 @@ def refuse_misplaced_keys(others: Mapping[str, Any], *, is_constrained: bool) ->
         constraint = {folded(key): value} if isinstance(value, list) else value
         if not is_constrained and _is_constraint(constraint):
             inner = f'{{"{folded(key)}": ...}}' if isinstance(value, list) else "{...}"
-            raise InputError(
-                f'the key {key!r:.60} looks like a constraint; write "switching": {inner}, or '
-                "put it in a family's 'parameters' if it is only a label"
+            warnings.warn(
+                f'the key {key!r:.60} constrains nothing; write "switching": {inner}, or '
+                "put it in a family's 'parameters' if it is only a label",
+                stacklevel=2,
             )
 
 

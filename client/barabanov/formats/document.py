@@ -72,7 +72,7 @@ def with_keys_beside(families: Families, others: Mapping[str, Any], locate: Loca
         if beside.folded(key) == "options" and value:
             warnings.warn("the options in the file are ignored", stacklevel=2)
     is_constrained = constraint is not None or families.switching is not None
-    beside.refuse_misplaced_keys(rest, is_constrained=is_constrained)
+    beside.check_other_keys(rest, is_constrained=is_constrained)
     return families.with_switching(constraint)
 
 
@@ -263,7 +263,7 @@ def _take_constraint(record: dict[str, Any], parameters: dict[str, Any]) -> None
     for steps, value in beside.without_shared(parameters)[1]:
         if len(steps) > 1 and record.setdefault("switching", value) != value:
             raise InputError(_TWO_CONSTRAINTS)
-    beside.refuse_misplaced_keys(parameters, is_constrained="switching" in record)
+    beside.check_other_keys(parameters, is_constrained="switching" in record)
 
 
 def _parameter(value: Any) -> str:

@@ -82,9 +82,6 @@ NEVER_IGNORED = {
     "a list": ({"families": [PAIR], "switching": TABLE}, "column 82: switching: it must be"),
     "one for each": ({"families": [PAIR], "switching": [ONE_IN_THREE]}, "it must be an object"),
     "a table": ({"M": PAIR, "switching": TABLE}, AS_OPTION),
-    "misspelt": ({"matrices": PAIR, "swiching": ONE_IN_THREE}, "'swiching' looks like"),
-    "another name": ({"families": [PAIR], "constraint": ONE_IN_THREE}, "'constraint' looks like"),
-    "unwrapped": ({"matrices": PAIR, "transitions": TABLE}, '"switching": {"transitions": '),
     "twice": (
         {"families": [PAIR], "switching": ONE_IN_THREE, "options": {"switching": {"max_dwell": 2}}},
         "two different constraints",
@@ -112,6 +109,19 @@ def test_a_constraint_that_is_not_read_is_refused(content, cause):
     with pytest.raises(InputError) as caught:
         read_bytes(content.encode() if isinstance(content, str) else content)
     assert cause in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("document", "advice"),
+    [
+        ({"matrices": PAIR, "swiching": ONE_IN_THREE}, "'swiching' constrains nothing"),
+        ({"families": [PAIR], "constraint": ONE_IN_THREE}, "'constraint' constrains nothing"),
+        ({"matrices": PAIR, "transitions": TABLE}, '"switching": {"transitions": '),
+    ],
+)
+def test_a_constraint_under_another_key_is_still_a_label(document, advice):
+    with pytest.warns(UserWarning, match=advice):
+        assert constraints(read_bytes(json.dumps(document).encode())) == [None]
 
 
 @pytest.mark.parametrize(
