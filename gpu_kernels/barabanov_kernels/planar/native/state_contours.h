@@ -84,12 +84,14 @@ OUTLINE double take_images(Family& f, const StatePolygons& polygons, StatePolygo
 OUTLINE void step_to_contours(Family& f, StatePolygons polygons, double stretch) {
     const int64 work_limit = f.work + f.batch->polygon_work / 4;
     const double rate = best_rate(f), too_flat = larger(stretch, 2 * rate);
-    ROLLED for (StatePolygons images; stretch < infinity() && stretch <= too_flat; stretch = stretch_above(polygons = images, f)) {
+    ROLLED while (stretch < infinity() && stretch <= too_flat) {
+        StatePolygons images;
         const double shortfall = take_images(f, polygons, images, rate);
         if (f.passed_on) return;
         offer_polar_contours(f, polygons, stretch / rate - (shortfall < infinity() ? 1 / shortfall : 0), stretch);
         const int64 work = 3 * (int64)(images.vertex_count - polygons.vertex_count) * f.count / polygons.state_count + f.count;
         once([&] { f.work += work, check_clock(f, work); });
         if (!lacks_contour(f) || !(shortfall < infinity()) || stopped(f) || f.work > work_limit) return;
+        polygons = images, stretch = stretch_above(polygons, f);
     }
 }
