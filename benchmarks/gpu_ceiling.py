@@ -5,6 +5,7 @@ python benchmarks/gpu_ceiling.py lanes   how busy the first pass keeps a warp, i
 """
 
 import argparse
+import json
 import os
 import re
 import subprocess
@@ -20,6 +21,7 @@ import numpy as np
 import barabanov
 import workloads
 from barabanov.options import engine_settings
+from barabanov.switching import parse_constraint
 from barabanov_kernels.planar import abi, gpu_stages
 from barabanov_kernels.planar.gpu_chunk import DeviceChunk, PoolShares
 from barabanov_kernels.problem import Problem
@@ -66,14 +68,14 @@ def block_sizes(program: Path) -> Counter[int]:
     listing = subprocess.check_output(["objdump", "-d", "--no-show-raw-insn", program], text=True)
     sizes: Counter[int] = Counter()
     for function in listing.split("\n\n"):
-        if not re.match(r"\w+ <.*(planar_module|close_planar)", function):
+        if not re.match(r"\w+ <.*(planar_module|close_planar|close_constrained)", function):
             continue
         for block in function.split("<__sanitizer_cov_trace_pc>\n")[1:]:
             sizes[int(block.split(":")[0], 16)] = block.count("\n") - 1
     return sizes
 
 
-def report_lanes(name: str, seed: int) -> None:
+def report_lanes(name: str, seed: int, switching: object) -> None:
     """A warp runs each block as often as its busiest lane does; each lane needs only its own."""
     from support.gpu import harness
     from support.gpu.cupy_double import Machine
@@ -84,7 +86,8 @@ def report_lanes(name: str, seed: int) -> None:
     harness.FLAVOURS["traced"] = f"{harness.FLAVOURS['fibers']} {tracing}"
     families = workloads.make(name, TRACED_FAMILIES, seed)
     settings = engine_settings(barabanov.Options())
-    problem = Problem(families)
+    graph = parse_constraint(switching).graph(families.shape[1]) if switching else None
+    problem = Problem(families, graph and graph.parts[0].graph)
     stage = gpu_stages.plan_stages(settings, abi.Shape.of(problem))[0]
     machine = Machine(Gpu("traced"))
     with tempfile.NamedTemporaryFile() as file, machine.plugged_in():
@@ -115,14 +118,17 @@ def main() -> None:
     parser.add_argument("figure", choices=("host", "lanes"))
     parser.add_argument("--workloads", nargs="+", choices=FAMILIES, default=FAMILIES)
     parser.add_argument("--contour-points", type=int, default=64)
+    parser.add_argument("--switching", type=json.loads, help="a constraint, as JSON")
     parser.add_argument("--seed", type=int, default=1)
     chosen = parser.parse_args()
     print(describe_machine().splitlines()[0])
     for name in chosen.workloads:
         if chosen.figure == "host":
-            report_host(name, chosen.seed, contour_points=chosen.contour_points)
+            report_host(
+                name, chosen.seed, contour_points=chosen.contour_points, switching=chosen.switching
+            )
         else:
-            report_lanes(name, chosen.seed)
+            report_lanes(name, chosen.seed, chosen.switching)
 
 
 if __name__ == "__main__":

@@ -88,9 +88,9 @@ class InstantSession:
             return
         batch = arguments[0].copy()
         batch["first_pass"] = batch["end_pass"] = 0
-        if kernel.function == "close_planar":  # no room for the general route's polygons
+        if kernel.function.startswith("close_"):  # no room for the general route
             batch["first_pass"], batch["end_pass"] = arguments[1], arguments[1] + 1
-            batch["vertices_room"], batch["tasks_per_claim"] = 0, 256
+            batch["vertices_room"], batch["word_room"], batch["tasks_per_claim"] = 0, 0, 256
             batch["scratch"] = self.allocate(int(batch["scratch_stride"][0]), np.uint8).address
         cpu_library.kernel("solve_planar")(ctypes.c_void_p(batch.ctypes.data), 0)
 

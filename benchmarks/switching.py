@@ -1,6 +1,6 @@
 """Constrained switching: published systems, and a batch against a release's rate on its lifts.
 
-python benchmarks/switching.py [--release PYTHON] [--families N] [--lifts N] [--time-limit S]
+python benchmarks/switching.py [--release PYTHON] [--families N] [--lifts N] [--seed S]
 """
 
 import argparse
@@ -11,15 +11,25 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
 import barabanov
 import workloads
+from barabanov import Results
 from timing import describe_machine
 
 PUBLISHED = Path(__file__).parents[1] / "tests/data/constrained.jsonl"
 ONE_IN_THREE = {"misses": 1, "window": 3}
+OTHERS = [
+    {"min_dwell": 3},
+    {"misses": 2, "window": 5},
+    {"min_dwell": 2, "max_dwell": 5},
+    {"min_dwell": 12},
+    {"misses": 3, "window": 8},
+]
+ROUNDS = 3
 
 # The rival runs this in a process of its own, and leaves its bounds beside the input.
 SOLVE_LIFTS = """
@@ -27,7 +37,7 @@ import sys, time, numpy as np, barabanov
 lifts = np.load(sys.argv[1])
 barabanov.solve(lifts[:1], contour_points=0)
 start = time.perf_counter()
-results = barabanov.solve(lifts, contour_points=0, time_limit=float(sys.argv[3]))
+results = barabanov.solve(lifts, contour_points=0)
 np.savez(sys.argv[2], seconds=time.perf_counter() - start, low=results.rho_minus,
          high=results.rho_plus, closed=np.mean(results.status == "converged"))
 """
@@ -58,35 +68,49 @@ def published() -> None:
     )
 
 
-def batch(count: int, lift_count: int, seed: int, seconds: float, python: str) -> None:
-    families = workloads.make("gauss", count, seed)
-    barabanov.solve(families[:2], switching=ONE_IN_THREE, contour_points=0)
+def timed(families: np.ndarray, switching: object, **options: object) -> tuple[Results, float]:
+    """The results, and the microseconds for a family."""
+    barabanov.solve(families[:2], switching=switching, **options)
     start = time.perf_counter()
-    results = barabanov.solve(
-        families, switching=ONE_IN_THREE, contour_points=0, time_limit=seconds
-    )
-    ours = (time.perf_counter() - start) / count
-    closed = np.mean(results.status == "converged")
-    print(
-        f"{count:,} gauss pairs on {results.backend}: {1e6 * ours:.1f} µs each, {closed:.3%} close"
-    )
+    results = barabanov.solve(families, switching=switching, **options)
+    return results, 1e6 * (time.perf_counter() - start) / len(families)
 
+
+def solve_lifts(families: np.ndarray, python: str) -> dict[str, np.ndarray]:
     environment = os.environ | ({} if python == sys.executable else {"PYTHONPATH": ""})
     with tempfile.TemporaryDirectory() as folder:
         given, found = Path(folder, "lifts.npy"), Path(folder, "results.npz")
-        np.save(given, lift(families[:lift_count], barabanov.switching_graph(ONE_IN_THREE, 2)))
-        subprocess.run(
-            [python, "-c", SOLVE_LIFTS, given, found, str(seconds)], env=environment, check=True
-        )
-        rival = dict(np.load(found))
-    first = results[:lift_count]
-    if (first.rho_minus > rival["high"]).any() or (rival["low"] > first.rho_plus).any():
-        raise SystemExit("a bound is false")
-    theirs = rival["seconds"] / len(first)
+        np.save(given, lift(families, barabanov.switching_graph(ONE_IN_THREE, 2)))
+        subprocess.run([python, "-c", SOLVE_LIFTS, given, found], env=environment, check=True)
+        return dict(np.load(found))
+
+
+def against_lifts(families: np.ndarray, lift_count: int, python: str) -> None:
+    ours, theirs = [], []
+    for _ in range(ROUNDS):
+        results, each = timed(families, ONE_IN_THREE, contour_points=0)
+        rival, first = solve_lifts(families[:lift_count], python), results[:lift_count]
+        if (first.rho_minus > rival["high"]).any() or (rival["low"] > first.rho_plus).any():
+            raise SystemExit("a bound is false")
+        ours.append(each)
+        theirs.append(1e6 * rival["seconds"] / len(first))
     print(
-        f"the first {len(first):,} lifts: {1e6 * theirs:,.0f} µs each, "
-        f"{rival['closed']:.1%} close; ratio {theirs / ours:.0f}x"
+        f"{len(families):,} gauss pairs on {results.backend}: {median(ours):.2f} µs each, "
+        f"{np.mean(results.status == 'converged'):.3%} close\n"
+        f"the first {len(first):,} lifts: {median(theirs):,.0f} µs each, "
+        f"{rival['closed']:.1%} close; ratio {median(np.divide(theirs, ours)):.0f}x"
     )
+
+
+def other_constraints(families: np.ndarray) -> None:
+    for switching in (ONE_IN_THREE, *OTHERS):
+        bare = timed(families, switching, contour_points=0)[1]
+        results, drawn = timed(families, switching)
+        print(
+            f"{json.dumps(switching):34} {results[0].switching_states:3} states: {bare:6.1f} µs, "
+            f"{drawn:6.1f} with contours; {np.mean(results.status == 'converged'):.3%} close, "
+            f"{np.mean(results.residual <= 1e-3):.1%} of contours are finished"
+        )
 
 
 def main() -> None:
@@ -99,14 +123,13 @@ def main() -> None:
     )
     parser.add_argument("--families", type=int, default=50_000)
     parser.add_argument("--lifts", type=int, default=2000)
-    parser.add_argument(
-        "--time-limit", type=float, default=20.0, help="for a family, on both sides"
-    )
     parser.add_argument("--seed", type=int, default=1)
     chosen = parser.parse_args()
     print(describe_machine().splitlines()[0])
     published()
-    batch(chosen.families, chosen.lifts, chosen.seed, chosen.time_limit, chosen.release)
+    families = workloads.make("gauss", chosen.families, chosen.seed)
+    against_lifts(families, chosen.lifts, chosen.release)
+    other_constraints(families)
 
 
 if __name__ == "__main__":
