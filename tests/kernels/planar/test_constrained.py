@@ -30,6 +30,18 @@ def body_of(result):
     return result.certificate["body"]["parts"][0]["body"]
 
 
+def assert_residuals_hold(families, results, graph):
+    angles = np.linspace(0, np.pi, 500)
+    points = np.column_stack([np.cos(angles), np.sin(angles)])
+    for family, result in zip(families, results, strict=True):
+        for state, exits in enumerate(graph.exits):
+            steps = (graph.edges[number] for number in exits)
+            grown = [result.norm(points @ family[k].T, state=to) for _, to, k in steps]
+            ratios = np.max(grown, 0) / result.norm(points, state=state) / result.rho_minus
+            assert np.ptp(ratios) <= result.residual + 1e-5
+            assert result.norm(result.contour[state], state=state) == pytest.approx(1, rel=1e-4)
+
+
 def awkward(kind, rng, count):
     family, basis = rng.standard_normal((6, count, 2, 2)), rng.standard_normal((6, 1, 2, 2))
     if kind == "integer":
@@ -149,6 +161,30 @@ def test_a_cycle_that_turns_needs_only_a_few_ellipses(other, switching, radius, 
     assert max(map(len, body_of(result)["ellipses"])) <= 4
 
 
+@pytest.mark.parametrize("switching", [{"misses": 2, "window": 5}, {"misses": 3, "window": 8}])
+def test_cycles_that_turn_and_tie_need_only_a_few_ellipses(polygons_alone, switching):
+    # Both matrices nearly keep a circle, so every cycle with the most misses turns at one rate.
+    rng = np.random.default_rng(3)
+    families = workloads._rotation(rng.uniform(0.05, 0.3, (12, 2)))
+    families[:, 1] = 3 * families[:, 1] @ np.diag([1.001, 1 / 1.001])
+    results = proved(families, switching, tol=1e-10, norm=True)
+    assert (results.status == "converged").all()
+    assert results.rho_minus == pytest.approx(3 ** (switching["misses"] / switching["window"]))
+    assert {body_of(result)["kind"] for result in results} == {"state_ellipses"}
+    assert (results.residual <= 1e-3).all()
+    assert_residuals_hold(families, results, graph_of(switching))
+
+
+def test_a_long_cycle_that_fills_the_states_polygons_goes_to_polytopes():
+    # The first matrix turns by nearly a sixth of a circle, and the best product is A^k B, k near 290.
+    family = workloads.make("gauss", 50_000, seed=4102)[2179]
+    free = barabanov.solve(family, tol=1e-9)[0]
+    switching = {"misses": 4, "window": 9}
+    result = barabanov.solve(family, switching=switching, contour_points=0, time_limit=600)[0]
+    assert result.status == "converged"
+    assert result.rho_minus == pytest.approx(free.rho_minus, rel=1e-6)
+
+
 @pytest.mark.parametrize("excess", [1e-2, 1e-3, 1e-4])
 def test_a_long_run_of_one_cycle_is_found(polygons_alone, excess):
     # The best free product is A^k B with k in the hundreds, which the constraint allows.
@@ -184,15 +220,7 @@ def test_the_residual_bounds_each_states_miss_of_the_identity(backend, switching
     families[1::4] *= 2.0**960  # no lockstep pass takes these
     results = barabanov.solve(families, switching=switching, norm=True, backend=backend)
     assert (results.residual <= 1e-3).mean() >= 0.9
-    graph, angles = graph_of(switching), np.linspace(0, np.pi, 500)
-    points = np.column_stack([np.cos(angles), np.sin(angles)])
-    for family, result in zip(families, results, strict=True):
-        for state, exits in enumerate(graph.exits):
-            steps = (graph.edges[number] for number in exits)
-            grown = [result.norm(points @ family[k].T, state=to) for _, to, k in steps]
-            ratios = np.max(grown, 0) / result.norm(points, state=state) / result.rho_minus
-            assert np.ptp(ratios) <= result.residual + 1e-5
-            assert result.norm(result.contour[state], state=state) == pytest.approx(1, rel=1e-4)
+    assert_residuals_hold(families, results, graph_of(switching))
 
 
 @pytest.mark.parametrize(

@@ -19,11 +19,15 @@ INLINE void offer_state_contours(Family& f, double residual, Norm norm, Keep kee
 }
 
 // A state's norm is the largest |G^T x| over its ellipses G. Each of those is the image of another, over the best word's
-// rate, unless it was widened. The first is, to within the word's length times the excess of `stretch` on either side.
+// rate, unless it was widened. One that a cycle keeps is, to within the cycle's length times the excess of `stretch`
+// on either side.
 OUTLINE void offer_ellipse_contours(Family& f, double stretch) {
-    double residual = 2 * f.word.length * (stretch / (f.lower * f.frame.gain) - 1);
+    const double excess = stretch / (f.lower * f.frame.gain) - 1;
+    double residual = 0;
     ROLLED for (int state = 0; state < f.graph.state_count; ++state)
-        for_ellipses_of(f, state, [&](const Ellipse& ellipse) { residual = larger<double>(ellipse.widened, residual); });
+        for_ellipses_of(f, state, [&](const Ellipse& ellipse) {
+            residual = larger(larger<double>(ellipse.widened, 2 * ellipse.period * excess), residual);
+        });
     const auto norm = [&](int state, Points x) {
         const Pack size = sum_norm(x);
         const Points direction = (1 / size) * x;
@@ -79,19 +83,20 @@ OUTLINE double take_images(Family& f, const StatePolygons& polygons, StatePolygo
     return largest_of_team(shortfalls);
 }
 
-// As step_to_contour, with each state's norm replaced at once. Singular matrices can flatten a state's
-// polygon, and the steps then end with the best norms so far.
+// As step_to_contour, with each state's norm replaced at once. Singular matrices and long runs can flatten a state's
+// polygon until rounding raises the stretch. Once that is most of the residual, the steps end with the best norms so far.
 OUTLINE void step_to_contours(Family& f, StatePolygons polygons, double stretch) {
     const int64 work_limit = f.work + f.batch->polygon_work / 4;
-    const double rate = best_rate(f), too_flat = larger(stretch, 2 * rate);
-    ROLLED while (stretch < infinity() && stretch <= too_flat) {
+    const double rate = best_rate(f), sharp = stretch + f.batch->residual_goal * rate;
+    ROLLED while (stretch < infinity()) {
         StatePolygons images;
-        const double shortfall = take_images(f, polygons, images, rate);
+        const double shortfall = take_images(f, polygons, images, rate), least_ratio = shortfall < infinity() ? 1 / shortfall : 0;
         if (f.passed_on) return;
-        offer_polar_contours(f, polygons, stretch / rate - (shortfall < infinity() ? 1 / shortfall : 0), stretch);
+        offer_polar_contours(f, polygons, stretch / rate - least_ratio, stretch);
         const int64 work = 3 * (int64)(images.vertex_count - polygons.vertex_count) * f.count / polygons.state_count + f.count;
         once([&] { f.work += work, check_clock(f, work); });
-        if (!lacks_contour(f) || !(shortfall < infinity()) || stopped(f) || f.work > work_limit) return;
+        const bool is_blurred = stretch > sharp && stretch / rate - 1 > 1 - least_ratio;
+        if (!lacks_contour(f) || !(least_ratio > 0) || is_blurred || stopped(f) || f.work > work_limit) return;
         polygons = images, stretch = stretch_above(polygons, f);
     }
 }

@@ -2,13 +2,17 @@
 //
 // That cycle's transposed product turns an ellipse into itself, which a polygon would need thousands of
 // corners to follow. Each state gets a few images of it, until every further image lies inside one of them.
+//
+// Cycles with complex eigenvalues tie if they use each matrix equally often, as they do under deadline misses.
+// Such a cycle would turn an image for ever, so that image is replaced by the ellipse that it sweeps out.
 #pragma once
 #include "cycles.h"
 
 // The image of the unit disc under `axes`. Each state's mark is the first in its list, or -1.
 struct Ellipse {
     Matrix axes;
-    int state, next;
+    int edge, parent, next;  // it is the image of its parent along that edge
+    int period;              // the length of a cycle that keeps it, or 0
     bool hidden, widened;
 };
 
@@ -44,11 +48,35 @@ INLINE bool widen(Matrix& m, double width) {
     return true;
 }
 
+// The ellipse that a matrix with complex eigenvalues keeps: the real and the imaginary part of an eigenvector.
+INLINE Matrix invariant_ellipse(const Matrix& m) { return {2 * m.b, 0, m.d - m.a, sqrt(-discriminant(m).value)}; }
+
+// Takes the ancestry of a new ellipse back to its own state. If that cycle turns without shrinking, enlarges the
+// ellipse to one that the cycle keeps. Returns the cycle's length, or else 0.
+INLINE int sweep_out(const Family& f, Ellipse& added, double shrink) {
+    const double kTie = 1e-10;
+    const Transition* steps = f.graph.transitions;
+    Matrix cycle = {1, 0, 0, 1};
+    const Ellipse* ancestor = &added;
+    ROLLED for (int length = 1; length <= f.graph.state_count && ancestor->parent >= 0; ++length) {
+        cycle = cycle * transposed(shrink * f.frame.matrices[ancestor->edge]);
+        if (steps[ancestor->edge].from != steps[added.edge].to) {
+            ancestor = ellipses_in_scratch(f) + ancestor->parent;
+            continue;
+        }
+        if (!(fabs(determinant(cycle) - 1) < kTie && discriminant(cycle).value < 0)) return 0;
+        const Matrix kept = invariant_ellipse(cycle);
+        added.axes = (norm_above(adjugate(kept) * added.axes) / fabs(determinant(kept))) * kept;
+        return length;
+    }
+    return 0;
+}
+
 // Puts an ellipse first in its state's list, which loses those that it holds. Returns the list's length.
 INLINE int enlist(const Family& f, int id) {
     Ellipse* ellipses = ellipses_in_scratch(f);
     Ellipse& added = ellipses[id];
-    int& first = state_marks(f)[added.state];
+    int& first = state_marks(f)[f.graph.transitions[added.edge].to];
     added.next = first, first = id;
     int length = 1;
     ROLLED for (int* link = &added.next; *link >= 0;) {
@@ -66,18 +94,16 @@ OUTLINE EllipseOutcome grow_ellipses(Family& f, double limit, double width) {
     const double shrink = 1 / best_rate(f);
     Matrix cycle = transposed(shrink * f.frame.matrices[word.letters[0]]);
     ROLLED for (int k = 1; k < word.length; ++k) cycle = cycle * transposed(shrink * f.frame.matrices[word.letters[k]]);
-    const double split = discriminant(cycle).value;
-    if (!(split < 0)) return kNoEllipses;
+    if (!(discriminant(cycle).value < 0)) return kNoEllipses;
 
-    // Its columns are the real and the imaginary part of an eigenvector.
-    const Matrix invariant = {2 * cycle.b, 0, cycle.d - cycle.a, sqrt(-split)};
+    const Matrix invariant = invariant_ellipse(cycle);
     const int home = f.graph.transitions[word.letters[0]].to;
     Ellipse* ellipses = ellipses_in_scratch(f);
     ROLLED for (int state = 0; state < f.graph.state_count; ++state) state_marks(f)[state] = state == home ? 0 : -1;
-    ellipses[0] = {(1 / largest_entry(invariant)) * invariant, home, -1, false, false};
+    ellipses[0] = {(1 / largest_entry(invariant)) * invariant, word.letters[0], -1, -1, word.length, false, false};
     const int most = (int)smaller<int64>(2 * kMostEllipsesOfState * f.graph.state_count, f.batch->max_vertices);
     ROLLED for (int id = 0, count = 1; id < count; ++id) {
-        const int from = ellipses[id].state;
+        const int from = f.graph.transitions[ellipses[id].edge].to;
         ROLLED for (int edge = f.graph.first_edges[from]; edge < f.graph.first_edges[from + 1] && !ellipses[id].hidden; ++edge) {
             const int to = f.graph.transitions[edge].to;
             Matrix image = transposed(shrink * f.frame.matrices[edge]) * ellipses[id].axes;
@@ -88,8 +114,9 @@ OUTLINE EllipseOutcome grow_ellipses(Family& f, double limit, double width) {
             if (to == home || !(largest_entry(image) < 0x1p100)) return kNoEllipses;
             if (count == most) return kTooManyEllipses;
             if (count == f.batch->vertices_room) return f.passed_on = kNeedsRoom, kNoEllipses;
-            const bool widened = widen(image, width);
-            ellipses[count] = {image, to, -1, false, widened};
+            Ellipse& added = ellipses[count] = {image, edge, id, -1, 0, false, false};
+            if (state_marks(f)[to] >= 0) added.period = sweep_out(f, added, shrink);
+            added.widened = widen(added.axes, width);
             if (enlist(f, count++) > kMostEllipsesOfState) return kTooManyEllipses;
         }
         if (id % 64 == 63) check_clock(f, f.work);
