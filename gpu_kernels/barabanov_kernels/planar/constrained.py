@@ -15,9 +15,6 @@ Solve = Callable[[Problem, Settings, Report], Solution]
 # All states share one budget of vertices. With more than these, a state's share is less than a
 # polytope's, which has a budget for each.
 _FEW_STATES = 256
-# Polygons that leave a wider relative gap lacked the room even for a loose bound, as when a long
-# cycle's orbit fills many states.
-_WIDE_GAP = 1e-3
 # About the longest that polygons take to use up their budgets.
 _POLYGON_SECONDS = 0.25
 
@@ -42,15 +39,11 @@ def solve(
 
 def _may_do_better(records: Array, problem: Problem, settings: Settings) -> Array:
     assert problem.graph is not None
-    states, reasons = problem.graph.state_count, records["reason"]
-    is_spent = reasons == Reason.VERTICES
-    if settings.max_iterations is None:
-        is_spent |= reasons == Reason.ITERATIONS
+    states, reasons = problem.graph.state_count, [Reason.PRECISION]
     is_one_cycle = len(problem.graph.edges) == states
-    if not is_one_cycle and states <= _FEW_STATES:
-        is_spent &= records["rho_minus"] < (1 - _WIDE_GAP) * records["rho_plus"]
-    may_do_better: Array = is_spent | (reasons == Reason.PRECISION)
-    return may_do_better
+    if is_one_cycle or states > _FEW_STATES:
+        reasons += [Reason.VERTICES] + [Reason.ITERATIONS] * (settings.max_iterations is None)
+    return np.isin(records["reason"], reasons)
 
 
 def _gaps(records: Array) -> Array:

@@ -175,14 +175,13 @@ def test_cycles_that_turn_and_tie_need_only_a_few_ellipses(polygons_alone, switc
     assert_residuals_hold(families, results, graph_of(switching))
 
 
-def test_a_long_cycle_that_fills_the_states_polygons_goes_to_polytopes():
-    # The first matrix turns by nearly a sixth of a circle, and the best product is A^k B, k near 290.
-    family = workloads.make("gauss", 50_000, seed=4102)[2179]
-    free = barabanov.solve(family, tol=1e-9)[0]
-    switching = {"misses": 4, "window": 9}
-    result = barabanov.solve(family, switching=switching, contour_points=0, time_limit=600)[0]
-    assert result.status == "converged"
-    assert result.rho_minus == pytest.approx(free.rho_minus, rel=1e-6)
+@pytest.mark.parametrize("excess", [1e-4, 1e-5])
+def test_an_orbit_too_long_for_all_states_leaves_a_narrow_gap(excess):
+    family = near_quarter_turn(excess)
+    free = barabanov.solve(family, tol=1e-3)[0]
+    result = barabanov.solve(family, switching={"misses": 3, "window": 8}, contour_points=0)[0]
+    assert result.reason == "vertices"
+    assert free.rho_minus <= result.rho_plus < 1.001 * result.rho_minus
 
 
 @pytest.mark.parametrize("excess", [1e-2, 1e-3, 1e-4])

@@ -24,10 +24,11 @@ INLINE double contour_gap(const Family& f) { return f.batch->residual_goal / 32;
 
 // What one polygon is grown for.
 struct Purpose {
-    double least_gap;  // relative
-    bool contour;      // the gap is kept within contour_gap
-    bool thick;        // rounding must not matter, whatever the shape
-    bool counted;      // its generations are the family's iterations
+    double least_gap;        // relative
+    bool contour;            // the gap is kept within contour_gap
+    bool thick;              // rounding must not matter, whatever the shape
+    bool counted;            // its generations are the family's iterations
+    bool with_orbit = true;  // it starts from the best product's whole orbit
 };
 
 struct VertexRange {
@@ -64,20 +65,22 @@ INLINE void aim(GrowthOf<Body>& growth, const Family& f, Purpose purpose) {
 template <class Body>
 INLINE double seed_width(const GrowthOf<Body>& growth) { return smaller(1e-13 / (growth.ignored - 1), 0.5); }
 
-// Starts from a seed, and from the orbit of the best product's leading eigenvector, which becomes vertex 1.
+// Starts from a seed, and from the best product's leading eigenvector, which becomes vertex 1.
 template <class Body>
-INLINE void plant(GrowthOf<Body>& growth, Family& f, double width) {
+INLINE void plant(GrowthOf<Body>& growth, Family& f, double width, bool with_orbit) {
     const Matrix* matrices = f.frame.matrices;
     const int length = best_word(f).length, *word = best_word(f).letters;
     const double shrink = 1 / best_rate(f);
     Matrix product = shrink * matrices[word[0]];
     ROLLED for (int k = 1; k < length; ++k) product = (shrink * matrices[word[k]]) * product;
     const Point start = leading_eigenvector(transposed(product));
+    Body& body = growth.body;
+    start_over(body, f, start, word[0], width);
+    growth.credit = growth.generation = 0, growth.seeded = false;
+    if (!with_orbit) return;
 
     // The orbit is its own ancestry, twice over, so products that leave it and rejoin it anywhere are seen.
     const int depth = 2 * length;
-    Body& body = growth.body;
-    start_over(body, f, start, word[0], width);
     Point z = start;
     for (int k = length - 1; k > 0; --k) {
         if (!has_room_for_image(f, body, word[k])) return;
@@ -93,7 +96,7 @@ INLINE void plant(GrowthOf<Body>& growth, Family& f, double width) {
     });
     z = transposed(shrink * matrices[word[0]]) * z;
     growth.cycle_gap = times_sign_of(z, dot(z, start)) - start;
-    growth.credit = growth.generation = 0, growth.added += length, growth.seeded = false;
+    growth.added += length;
 }
 
 // Read upwards, a vertex's ancestry under the transposes is a word in acting order.
@@ -178,7 +181,7 @@ OUTLINE void grow(GrowthOf<Body>& growth, Family& f, Purpose purpose, int64 work
     bool improved = true;
     while (improved && going() && has_room_for(f, best_word(f).length + 1)) {
         aim(growth, f, purpose);
-        plant(growth, f, purpose.thick ? 0.5 : contour_alone ? 1e-12 : seed_width(growth));
+        plant(growth, f, purpose.thick ? 0.5 : contour_alone ? 1e-12 : seed_width(growth), purpose.with_orbit);
         const double planted = f.estimate;
         improved = false;
         for (int next = 1; going() && !improved;) {
@@ -219,11 +222,12 @@ INLINE double close_bounds(Family& f, GrowthOf<Body>& growth, bool thick) {
     if (!settled(f) && !stopped(f) && ((!f.reason && !thick) || overreached))
         stretch = grow_and_prove(f, growth, {least_gap, false, true, true}, 1);
 
-    // A polygon that did not close proves little. A looser one gives the best bound within reach.
+    // A polygon that did not close proves little. A looser one gives the best bound within reach. That can do
+    // without the orbit, and under a constraint it must: a long one's images in all states would fill the room again.
     const Reason outcome = f.reason ? f.reason : kPrecision;
     for (double gap = 8 * larger(tolerance(f) / f.lower, least_gap);
          !settled(f) && !stopped(f) && gap < f.upper / f.lower - 1; gap *= 8)
-        stretch = grow_and_prove(f, growth, {gap, false, true, true}, 4);
+        stretch = grow_and_prove(f, growth, {gap, false, true, true, !is_constrained(f)}, 4);
     once([&] { f.reason = stopped(f) ? f.reason : outcome; });
     return stretch;
 }
