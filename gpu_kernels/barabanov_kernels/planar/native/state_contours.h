@@ -95,8 +95,8 @@ OUTLINE void step_to_contours(Family& f, StatePolygons polygons, double stretch)
         offer_polar_contours(f, polygons, stretch / rate - least_ratio, stretch);
         const int64 work = 3 * (int64)(images.vertex_count - polygons.vertex_count) * f.count / polygons.state_count + f.count;
         once([&] { f.work += work, check_clock(f, work); });
-        const bool is_blurred = stretch > sharp && stretch / rate - 1 > 1 - least_ratio;
-        if (!lacks_contour(f) || !(least_ratio > 0) || is_blurred || stopped(f) || f.work > work_limit) return;
+        const bool is_too_flat = stretch > sharp && stretch / rate - 1 > 1 - least_ratio;
+        if (!lacks_contour(f) || !(least_ratio > 0) || is_too_flat || stopped(f) || f.work > work_limit) return;
         polygons = images, stretch = stretch_above(polygons, f);
     }
 }

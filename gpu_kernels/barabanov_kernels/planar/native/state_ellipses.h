@@ -23,6 +23,8 @@ constexpr int kMostEllipsesOfState = 48;
 
 INLINE Ellipse* ellipses_in_scratch(const Family& f) { return (Ellipse*)f.method_scratch; }
 
+INLINE int state_of(const Family& f, const Ellipse& ellipse) { return f.graph.transitions[ellipse.edge].to; }
+
 template <class Visit>
 INLINE void for_ellipses_of(const Family& f, int state, Visit visit) {
     const Ellipse* ellipses = ellipses_in_scratch(f);
@@ -55,28 +57,25 @@ INLINE Matrix invariant_ellipse(const Matrix& m) { return {2 * m.b, 0, m.d - m.a
 // ellipse to one that the cycle keeps. Returns the cycle's length, or else 0.
 INLINE int sweep_out(const Family& f, Ellipse& added, double shrink) {
     const double kTie = 1e-10;
-    const Transition* steps = f.graph.transitions;
     Matrix cycle = {1, 0, 0, 1};
     const Ellipse* ancestor = &added;
-    ROLLED for (int length = 1; length <= f.graph.state_count && ancestor->parent >= 0; ++length) {
+    int length = 0;
+    ROLLED do {
+        if (ancestor->parent < 0 || length == f.graph.state_count) return 0;
         cycle = cycle * transposed(shrink * f.frame.matrices[ancestor->edge]);
-        if (steps[ancestor->edge].from != steps[added.edge].to) {
-            ancestor = ellipses_in_scratch(f) + ancestor->parent;
-            continue;
-        }
-        if (!(fabs(determinant(cycle) - 1) < kTie && discriminant(cycle).value < 0)) return 0;
-        const Matrix kept = invariant_ellipse(cycle);
-        added.axes = (norm_above(adjugate(kept) * added.axes) / fabs(determinant(kept))) * kept;
-        return length;
-    }
-    return 0;
+        ancestor = ellipses_in_scratch(f) + ancestor->parent, ++length;
+    } while (state_of(f, *ancestor) != state_of(f, added));
+    if (!(fabs(determinant(cycle) - 1) < kTie && discriminant(cycle).value < 0)) return 0;
+    const Matrix kept = invariant_ellipse(cycle);
+    added.axes = (norm_above(adjugate(kept) * added.axes) / fabs(determinant(kept))) * kept;
+    return length;
 }
 
 // Puts an ellipse first in its state's list, which loses those that it holds. Returns the list's length.
 INLINE int enlist(const Family& f, int id) {
     Ellipse* ellipses = ellipses_in_scratch(f);
     Ellipse& added = ellipses[id];
-    int& first = state_marks(f)[f.graph.transitions[added.edge].to];
+    int& first = state_marks(f)[state_of(f, added)];
     added.next = first, first = id;
     int length = 1;
     ROLLED for (int* link = &added.next; *link >= 0;) {
@@ -103,7 +102,7 @@ OUTLINE EllipseOutcome grow_ellipses(Family& f, double limit, double width) {
     ellipses[0] = {(1 / largest_entry(invariant)) * invariant, word.letters[0], -1, -1, word.length, false, false};
     const int most = (int)smaller<int64>(2 * kMostEllipsesOfState * f.graph.state_count, f.batch->max_vertices);
     ROLLED for (int id = 0, count = 1; id < count; ++id) {
-        const int from = f.graph.transitions[ellipses[id].edge].to;
+        const int from = state_of(f, ellipses[id]);
         ROLLED for (int edge = f.graph.first_edges[from]; edge < f.graph.first_edges[from + 1] && !ellipses[id].hidden; ++edge) {
             const int to = f.graph.transitions[edge].to;
             Matrix image = transposed(shrink * f.frame.matrices[edge]) * ellipses[id].axes;
